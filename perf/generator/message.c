@@ -1,0 +1,229 @@
+#include "message.h"
+
+#include "field.h"
+
+/* What is needed only while parsing. */
+struct parse {
+    struct message *message;
+    struct text method;
+    struct text content_length;
+    struct text max_forwards;
+};
+
+/* Consumes a line and its CRLF, and returns the line. Absent if it does not end in CRLF. */
+static inline struct text take_line(struct text *rest, bool may_fold)
+{
+    const char *start = rest->start;
+    const char *feed;
+
+    do {
+        feed = text_find(*rest, '\n');
+        if (!feed || feed == start || feed[-1] != '\r')
+            return (struct text){0};
+        *rest = text_between(feed + 1, text_end(*rest));
+    } while (may_fold && feed > start + 1 && rest->length &&
+             (rest->start[0] == ' ' || rest->start[0] == '\t'));
+    return text_between(start, feed - 1);
+}
+
+static bool parse_start_line(struct parse *parse, struct text line)
+{
+    const struct text version = TEXT(" SIP/2.0");
+    const char *space = text_find(line, ' ');
+    struct text rest;
+
+    if (!space)
+        return false;
+    rest = text_between(space + 1, text_end(line));
+    if (text_starts(line, TEXT("SIP/2.0 "))) {
+        int64_t status = text_take_number(&rest);
+
+        parse->message->status = (unsigned)status;
+        return status >= 100 && status < STATUS_LIMIT && text_starts(rest, TEXT(" "));
+    }
+    if (rest.length <= version.length ||
+        !text_equal(text_skip(rest, rest.length - version.length), version))
+        return false;
+    rest.length -= version.length;
+    parse->method = text_between(line.start, space);
+    parse->message->request_uri = rest;
+    return parse->method.length && text_find(rest, ':') && !text_find(rest, ' ');
+}
+
+/* Whether `line` is the header `name`. If so, it is cut down to the value. */
+static inline __attribute__((always_inline)) bool is_header(struct text *line, struct text name)
+{
+    size_t colon = name.length;
+
+    if (line->length <= colon || (line->start[colon] != ':' && !text_is_space(line->start[colon])))
+        return false;
+    if (!text_starts_folded(*line, name))
+        return false;
+    while (colon < line->length - 1 && text_is_space(line->start[colon]))
+        colon++;
+    if (line->start[colon] != ':')
+        return false;
+    *line = text_trim(text_skip(*line, colon + 1));
+    return true;
+}
+
+static enum defect set_once(struct text *header, struct text value, enum defect if_repeated)
+{
+    if (header->start)
+        return if_repeated;
+    *header = value;
+    return DEFECT_NONE;
+}
+
+static enum defect append(struct header_list *list, struct text values, enum defect if_unusable)
+{
+    while (values.start) {
+        struct text value = field_take_element(&values);
+
+        if (value.length == 0 || list->count == MESSAGE_LIST_LIMIT)
+            return if_unusable;
+        list->values[list->count++] = value;
+    }
+    return DEFECT_NONE;
+}
+
+static enum defect parse_header(struct parse *parse, struct text line)
+{
+    struct message *message = parse->message;
+
+    switch (line.start[0] | 0x20) {
+    case 'c':
+        if (is_header(&line, TEXT("call-id")))
+            return set_once(&message->call_id, line, DEFECT_CALL_ID);
+        if (is_header(&line, TEXT("cseq")))
+            return set_once(&message->cseq, line, DEFECT_CSEQ);
+        if (is_header(&line, TEXT("content-length")))
+            return set_once(&parse->content_length, line, DEFECT_CONTENT_LENGTH);
+        if (is_header(&line, TEXT("contact")))
+            return set_once(&message->contact, line, DEFECT_NONE);
+        if (is_header(&line, TEXT("content-type")) || is_header(&line, TEXT("c")))
+            return set_once(&message->content_type, line, DEFECT_BODY);
+        break;
+    case 'f':
+        if (is_header(&line, TEXT("from")) || is_header(&line, TEXT("f")))
+            return set_once(&message->from, line, DEFECT_HEADER);
+        break;
+    case 'i':
+        if (is_header(&line, TEXT("i")))
+            return set_once(&message->call_id, line, DEFECT_CALL_ID);
+        break;
+    case 'l':
+        if (is_header(&line, TEXT("l")))
+            return set_once(&parse->content_length, line, DEFECT_CONTENT_LENGTH);
+        break;
+    case 'm':
+        if (is_header(&line, TEXT("max-forwards")))
+            return set_once(&parse->max_forwards, line, DEFECT_MAX_FORWARDS);
+        if (is_header(&line, TEXT("m")))
+            return set_once(&message->contact, line, DEFECT_NONE);
+        break;
+    case 'r':
+        if (is_header(&line, TEXT("record-route")))
+            return append(&message->record_routes, line, DEFECT_RECORD_ROUTE);
+        if (is_header(&line, TEXT("route"))) {
+            message->has_route = true;
+            return DEFECT_NONE;
+        }
+        break;
+    case 't':
+        if (is_header(&line, TEXT("to")) || is_header(&line, TEXT("t")))
+            return set_once(&message->to, line, DEFECT_HEADER);
+        break;
+    case 'v':
+        if (is_header(&line, TEXT("via")) || is_header(&line, TEXT("v")))
+            return append(&message->vias, line, DEFECT_VIA);
+        break;
+    default:
+        break;
+    }
+    return text_find(line, ':') ? DEFECT_NONE : DEFECT_HEADER;
+}
+
+static enum method method_named(struct text name)
+{
+    if (text_equal(name, TEXT("INVITE")))
+        return METHOD_INVITE;
+    if (text_equal(name, TEXT("ACK")))
+        return METHOD_ACK;
+    if (text_equal(name, TEXT("BYE")))
+        return METHOD_BYE;
+    if (text_equal(name, TEXT("CANCEL")))
+        return METHOD_CANCEL;
+    return text_equal(name, TEXT("OPTIONS")) ? METHOD_OPTIONS : METHOD_OTHER;
+}
+
+static bool parse_cseq(const struct parse *parse)
+{
+    struct message *message = parse->message;
+    struct text rest = message->cseq;
+    int64_t sequence = text_take_number(&rest);
+
+    if (sequence < 0 || sequence > INT32_MAX || rest.length == 0 || !text_is_space(rest.start[0]))
+        return false;
+    rest = text_trim(rest);
+    message->sequence = (uint32_t)sequence;
+    message->method = method_named(rest);
+    return message->status || text_equal(rest, parse->method);
+}
+
+static int64_t whole_number(struct text text)
+{
+    int64_t number = text_take_number(&text);
+
+    return text.length ? -1 : number;
+}
+
+static enum defect check_headers(const struct parse *parse)
+{
+    struct message *message = parse->message;
+    int64_t max_forwards = whole_number(parse->max_forwards);
+
+    if (message->call_id.length == 0)
+        return DEFECT_CALL_ID;
+    if (!parse_cseq(parse))
+        return DEFECT_CSEQ;
+    if (message->vias.count == 0)
+        return DEFECT_VIA;
+    if (message->from.length == 0 || message->to.length == 0)
+        return DEFECT_HEADER;
+    message->from_tag = field_tag(message->from);
+    message->to_tag = field_tag(message->to);
+    if (message->from_tag.length == 0)
+        return DEFECT_TAG;
+    /* Over UDP the header is optional (RFC 3261 §18.3). */
+    if (parse->content_length.start &&
+        whole_number(parse->content_length) != (int64_t)message->body.length)
+        return DEFECT_CONTENT_LENGTH;
+    message->max_forwards = max_forwards > UINT8_MAX ? -1 : (int)max_forwards;
+    return DEFECT_NONE;
+}
+
+enum defect message_parse(struct message *message, struct text datagram)
+{
+    struct parse parse = {.message = message};
+
+    memset(message, 0, offsetof(struct message, vias));
+    message->vias.count = 0;
+    message->record_routes.count = 0;
+    if (!parse_start_line(&parse, take_line(&datagram, false)))
+        return DEFECT_START_LINE;
+    for (;;) {
+        struct text line = take_line(&datagram, true);
+        enum defect defect;
+
+        if (!line.start)
+            return DEFECT_HEADER;
+        if (line.length == 0)
+            break;
+        defect = parse_header(&parse, line);
+        if (defect)
+            return defect;
+    }
+    message->body = datagram;
+    return check_headers(&parse);
+}

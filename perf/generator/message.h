@@ -1,0 +1,49 @@
+/* Parses a SIP datagram into the headers that a user agent needs. Slices point into it. */
+#pragma once
+
+#include "tally.h"
+#include "text.h"
+
+#define MESSAGE_LIST_LIMIT 16
+#define INITIAL_MAX_FORWARDS 70
+
+enum method {
+    METHOD_OTHER,
+    METHOD_INVITE,
+    METHOD_ACK,
+    METHOD_BYE,
+    METHOD_CANCEL,
+    METHOD_OPTIONS,
+};
+
+/* The values of a header, in order, whether they came on one line or on several. */
+struct header_list {
+    unsigned count;
+    struct text values[MESSAGE_LIST_LIMIT];
+};
+
+struct message {
+    unsigned status;    /* zero in a request */
+    enum method method; /* from CSeq, which a request line must agree with */
+    uint32_t sequence;
+    int max_forwards; /* -1 if absent */
+    bool has_route;
+    struct text request_uri;
+    struct text call_id;
+    struct text cseq;
+    struct text from;
+    struct text from_tag;
+    struct text to;
+    struct text to_tag;
+    struct text contact;
+    struct text content_type;
+    struct text body;
+    struct header_list vias;
+    struct header_list record_routes;
+};
+
+/*
+ * Checks all that needs no knowledge of the call. After DEFECT_NONE there is at least one Via,
+ * one each of Call-ID, CSeq, From with a tag, and To, and a body as long as Content-Length says.
+ */
+enum defect message_parse(struct message *message, struct text datagram);

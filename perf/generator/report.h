@@ -1,0 +1,7 @@
+/* Prints the tally on standard output, as one JSON object a line. docs/loadgen.md has the keys. */
+#pragma once
+
+#include "verdict.h"
+
+void report_progress(uint64_t now);
+void report_result(const struct judge *judge);

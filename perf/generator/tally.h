@@ -1,0 +1,98 @@
+/* Everything that a run counts. The generator has one thread, so any module may add to it. */
+#pragma once
+
+#include "histogram.h"
+
+/* The first check that a received message failed. */
+enum defect {
+    DEFECT_NONE,
+    DEFECT_PACKET,
+    DEFECT_CHECKSUM,
+    DEFECT_START_LINE,
+    DEFECT_HEADER,
+    DEFECT_CALL_ID,
+    DEFECT_CSEQ,
+    DEFECT_TAG,
+    DEFECT_VIA,
+    DEFECT_CONTENT_LENGTH,
+    DEFECT_BODY,
+    DEFECT_MAX_FORWARDS,
+    DEFECT_RECORD_ROUTE,
+    DEFECT_ROUTE,
+    DEFECT_CONTACT,
+    DEFECT_COUNT
+};
+
+/* Why a call failed. Each failed call has one cause. */
+enum failure {
+    FAILURE_TIMEOUT_INVITE,
+    FAILURE_TIMEOUT_ACK,
+    FAILURE_TIMEOUT_BYE,
+    FAILURE_BAD_MESSAGE,
+    FAILURE_ENDED_BY_SERVER,
+    FAILURE_NOT_DELIVERED, /* the caller saw it complete, and the callee did not */
+    FAILURE_STATUS,        /* broken down in `statuses` */
+    FAILURE_COUNT
+};
+
+#define STATUS_LIMIT 700
+
+/* Calls as one side saw them. */
+struct calls {
+    uint64_t attempted;
+    uint64_t completed;
+    uint64_t failed;
+    uint64_t failures[FAILURE_COUNT];
+};
+
+struct tally {
+    struct calls caller;
+    struct calls callee;
+    uint64_t statuses[STATUS_LIMIT];
+    uint64_t defects[DEFECT_COUNT];
+    uint64_t bad_messages;
+    uint64_t answered_without_ringing;
+
+    uint64_t retransmitted_invites;
+    uint64_t retransmitted_answers;
+    uint64_t retransmitted_byes;
+    uint64_t duplicates_received;
+
+    uint64_t packets_sent;
+    uint64_t packets_received;
+    uint64_t packets_ignored;
+    uint64_t invite_bytes;
+
+    /* Messages that the generator itself lost. */
+    uint64_t dropped_backlog_full;
+    uint64_t dropped_no_neighbour;
+    uint64_t dropped_too_large;
+    uint64_t dropped_table_full;
+    uint64_t dropped_by_device;
+
+    uint64_t blocked;       /* time for which the link or a full table held calls back */
+    uint64_t longest_lag;   /* the most that a call started after its turn */
+    uint64_t longest_stall; /* between two polls of the device */
+
+    struct histogram transit;
+    struct histogram setup;
+};
+
+extern struct tally tally;
+
+static inline void tally_defect(enum defect defect)
+{
+    tally.defects[defect]++;
+    tally.bad_messages++;
+}
+
+static inline void calls_fail(struct calls *calls, enum failure failure, uint64_t count)
+{
+    calls->failures[failure] += count;
+    calls->failed += count;
+}
+
+static inline uint64_t calls_active(const struct calls *calls)
+{
+    return calls->attempted - calls->completed - calls->failed;
+}

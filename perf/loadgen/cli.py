@@ -1,0 +1,142 @@
+"""The command line. Its flags and its JSON keys are a compatibility promise."""
+
+import json
+import signal
+import subprocess
+from argparse import ArgumentParser, ArgumentTypeError
+from collections.abc import Callable
+
+from . import LoadgenError, commands, display
+
+EXIT_NOT_PASSED = 1
+EXIT_NOT_RUN = 2
+EXIT_INTERRUPTED = 130
+
+
+def _between(least: float, most: float, kind: type[float] = float) -> Callable[[str], float]:
+    def number(text: str) -> float:
+        value = kind(text)
+        if not least <= value <= most:
+            raise ArgumentTypeError(f"{text} is not from {least} to {most}")
+        return value
+
+    return number
+
+
+_WHOLE_RATE = _between(1, 10_000_000, int)
+_SECONDS = _between(0.01, 604_800)
+
+
+def _rows(text: str) -> list[str]:
+    names = text.split(",")
+    for name in names:
+        if name not in commands.SETUPS:
+            raise ArgumentTypeError(f"{name!r} is not one of {', '.join(commands.SETUPS)}")
+    return names
+
+
+def _add_common(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--hold", type=_between(0, 86_400), default=0, metavar="SECONDS",
+        help="time from ACK to BYE (default: %(default)s)")
+    add("--cpu", type=int, default=0, metavar="N",
+        help="the generator's CPU (default: %(default)s)")
+    add("--server-cpu", type=int, default=1, metavar="N",
+        help="the CPU of a server that is started here (default: %(default)s)")
+    add("--json", action="store_true", help="print the result as one JSON object")
+
+
+def _add_target(parser: ArgumentParser) -> None:
+    parser.add_argument("--t1-ms", type=_between(1, 10_000), default=500, metavar="MS",
+                        help="the generator's timer T1; a call times out after 64 times this "
+                             "(default: %(default)s)")
+    choice = parser.add_argument_group("the server; give one of these")
+    add = choice.add_mutually_exclusive_group(required=True).add_argument
+    add("--launch", choices=[*commands.SETUPS, commands.LOOP],
+        help="start this server in a private network namespace; loop uses none, and so measures "
+             "the generator")
+    add("--device", help="reach an outside server through this PCI address or DPDK virtual "
+                         "device, such as net_af_packet0,iface=eth1")
+
+    add = parser.add_argument_group("an outside server").add_argument
+    add("--server", metavar="IP:PORT", help="where INVITEs go (default: 198.18.0.1:5060)")
+    add("--caller", metavar="IP:PORT", help="the caller's address (default: 198.18.0.2:5060)")
+    add("--callee", metavar="IP:PORT", help="the callee's address (default: 198.18.0.3:5070)")
+    add("--gateway", metavar="IP", help="the router to other subnets (default: none)")
+    add("--prefix-length", type=int, metavar="BITS", help="of the local subnet (default: 24)")
+    add("--mac", help="an Ethernet address to use in place of the device's")
+    add("--server-kind", choices=["proxy", "b2bua"],
+        help="a proxy must add a Via and lower Max-Forwards (default: proxy)")
+    add("--record-route", action="store_true", help="fail calls that are not record-routed")
+    add("--hugepages", action="store_true", help="use hugepages, as a PCI device always does")
+
+
+def _add_search(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--duration", type=_SECONDS, default=40, metavar="SECONDS",
+        help="length of the trial that confirms the rate (default: %(default)s)")
+    add("--trial-duration", type=_SECONDS, default=3, metavar="SECONDS",
+        help="length of the trials that bracket it (default: %(default)s)")
+    add("--precision", type=_between(0.1, 100), default=3, metavar="PERCENT",
+        help="how narrow the bracket must be (default: %(default)s)")
+    add("--min-rate", type=_WHOLE_RATE, default=100, metavar="RATE",
+        help="the lowest rate to try (default: %(default)s)")
+    add("--max-rate", type=_WHOLE_RATE, default=10_000_000, metavar="RATE",
+        help="the highest rate to try (default: %(default)s)")
+
+
+def _parser() -> ArgumentParser:
+    parser = ArgumentParser(
+        prog="scripts/loadgen", allow_abbrev=False,
+        description="Makes SIP calls through a server from a DPDK port, and checks every message.",
+        epilog="Exits 0 if the run passed, 1 if not, and 2 if it could not be made. "
+               "docs/loadgen.md is the manual.")
+    subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(function: Callable[..., commands.Outcome], summary: str) -> ArgumentParser:
+        subparser = subparsers.add_parser(function.__name__, help=summary, description=summary,
+                                          allow_abbrev=False)
+        subparser.set_defaults(command=function)
+        return subparser
+
+    run = command(commands.run, "Makes calls at a fixed rate.")
+    run.add_argument("--rate", type=_between(0.1, 10_000_000), required=True,
+                     help="calls a second")
+    run.add_argument("--duration", type=_SECONDS, default=10, metavar="SECONDS",
+                     help="time to start calls for (default: %(default)s)")
+    run.add_argument("--role", choices=["both", "caller", "callee"],
+                     help="which ends of the calls to play (default: both)")
+    _add_common(run)
+    _add_target(run)
+
+    search = command(commands.search, "Finds the highest rate that a server keeps up with.")
+    search.add_argument("--first-rate", type=_WHOLE_RATE, metavar="RATE",
+                        help="the rate to try first (default: 1000 for an outside server)")
+    search.add_argument("--role", choices=["both", "caller"],
+                        help="which ends of the calls to play (default: both)")
+    _add_search(search)
+    _add_common(search)
+    _add_target(search)
+
+    compare = command(commands.compare, "Compares Kamailio and Tandem, each on one core.")
+    compare.add_argument("--rows", type=_rows, default=",".join(commands.SETUPS), metavar="LIST",
+                         help="what to measure (default: %(default)s)")
+    compare.add_argument("--no-memory", action="store_true", help="do not measure bytes a call")
+    _add_search(compare)
+    _add_common(compare)
+    return parser
+
+
+def main() -> int:
+    arguments = _parser().parse_args()
+    # SIGTERM unwinds as Ctrl-C does, so that servers are stopped and files removed.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        outcome: commands.Outcome = arguments.command(arguments)
+    except (LoadgenError, OSError, subprocess.TimeoutExpired) as error:
+        display.note(f"loadgen: {error}")
+        return EXIT_NOT_RUN
+    except KeyboardInterrupt:
+        return EXIT_INTERRUPTED
+    print(json.dumps(outcome.json, indent=2) if arguments.json else outcome.text)
+    return 0 if outcome.passed else EXIT_NOT_PASSED

@@ -1,0 +1,153 @@
+"""Text for people. Progress goes to standard error, so that standard output holds the result."""
+
+import sys
+from collections.abc import Mapping, Sequence
+
+from .generator import Load, Report
+from .search import Peak
+
+_VERDICTS = {
+    "passed": "passed",
+    "failures": "FAILED: too many failed calls or bad messages",
+    "fell_behind": "FAILED: the server did not keep up",
+    "generator_limited": "NO RESULT: the generator could not offer this rate",
+    "interrupted": "NO RESULT: interrupted",
+}
+
+_LIMITS = {
+    "generator": "the generator could not offer more",
+    "ceiling": "--max-rate or this machine's memory allowed no more",
+}
+
+# Without a terminal, each progress report takes a line of a log.
+_LOGGED_PROGRESS_SECONDS = 10
+
+
+def note(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+class ProgressLine:
+    def __init__(self, name: str, load: Load) -> None:
+        self._title = f"{name} at {load.rate:,.0f}/s"
+        self._live = sys.stderr.isatty()
+        self._previous: Report = {"elapsed_seconds": 0, "completed": 0}
+
+    def __enter__(self) -> "ProgressLine":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._rewrite("")
+
+    def _rewrite(self, text: str) -> None:
+        if self._live:
+            print(f"\r{text}\x1b[K", end="", file=sys.stderr, flush=True)
+
+    def show(self, report: Report) -> None:
+        seconds = report["elapsed_seconds"] - self._previous["elapsed_seconds"]
+        if seconds < (0.5 if self._live else _LOGGED_PROGRESS_SECONDS - 0.5):
+            return
+        rate = (report["completed"] - self._previous["completed"]) / seconds
+        self._previous = report
+        text = (f"{self._title}: {report['elapsed_seconds']:.0f} s, {rate:,.0f}/s, "
+                f"{report['unfinished']:,} open, {report['failed']:,} failed, "
+                f"{report['retransmissions']:,} resent")
+        if self._live:
+            self._rewrite(text)
+        else:
+            note(text)
+
+
+def _counts(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{name} {count:,}" for name, count in counts.items())
+
+
+def _troubles(result: Report) -> list[tuple[str, str]]:
+    generator = result["generator"]
+    groups = [
+        ("failures", result["failures"]),
+        ("bad messages", result["bad_messages"]),
+        ("retransmitted", result["retransmissions"]),
+        ("server counted", result["server_counters"]),
+        ("generator lost", generator["drops"]),
+    ]
+    rows = [(title, _counts(counts)) for title, counts in groups if counts]
+    if result["answered_without_ringing"]:
+        rows.append(("180 missing", f"{result['answered_without_ringing']:,}"))
+    if generator["limited"]:
+        rows.append(("generator", f"was a limit; it offered {result['offered_rate']:,.0f} calls/s "
+                                  f"and stalled for up to {generator['longest_stall_ms']:.0f} ms"))
+    return rows
+
+
+def _table(rows: Sequence[Sequence[str]], alignments: str) -> str:
+    widths = [max(len(cell) for cell in column) for column in zip(*rows)]
+    return "\n".join(
+        "  ".join(f"{cell:{side}{width}}" for cell, side, width in zip(row, alignments, widths))
+        .rstrip() for row in rows)
+
+
+def describe_trial(name: str, result: Report) -> str:
+    line = (f"{name} at {result['rate']:,.0f}/s for {result['duration_seconds']:g} s: "
+            f"{_VERDICTS[result['verdict']]}")
+    if result["passed"]:
+        return line
+    rows = [("completed", f"{result['completed_rate']:,.0f} calls/s"), *_troubles(result)]
+    return "\n".join([line, *(f"    {title}: {text}" for title, text in rows)])
+
+
+def describe_result(result: Report) -> str:
+    rows = [
+        ("verdict", _VERDICTS[result["verdict"]]),
+        ("calls", _counts({key: result[key]
+                           for key in ("attempted", "completed", "failed", "unfinished")})),
+    ]
+    if result["offered_rate"]:
+        rows.append(("calls a second", f"asked {result['rate']:,.0f}, "
+                                       f"offered {result['offered_rate']:,.0f}, "
+                                       f"completed on time {result['completed_rate']:,.0f}"))
+    for key, title in (("invite_transit", "INVITE transit"), ("call_setup", "call set-up")):
+        if latency := result["latency_us"].get(key):
+            figures = ", ".join(f"{name} {value:,.1f}" for name, value in latency.items())
+            rows.append((f"{title}, us", figures))
+    return _table(rows + _troubles(result), "<<")
+
+
+def describe_peak(peak: Peak) -> str:
+    if not peak.confirmation:
+        return "No rate passed."
+    headline = (f"Highest rate: {peak.rate:,} calls a second, "
+                f"held for {peak.confirmation['duration_seconds']:g} s")
+    if peak.limited_by != "server":
+        headline += f"\nThat is a lower bound: {_LIMITS[peak.limited_by]}."
+    return f"{headline}\n{describe_result(peak.confirmation)}"
+
+
+def _comparison_row(name: str, peak: Peak, ratio: Report | None) -> list[str]:
+    if not peak.confirmation:
+        return [name, "none passed", "", "", ""]
+    transit = peak.confirmation["latency_us"]["invite_transit"]
+    bounds = {"exact": "", "at_least": ">= ", "at_most": "<= ", "unknown": "? "}
+    return [
+        name,
+        f"{'' if peak.limited_by == 'server' else '>= '}{peak.rate:,}",
+        f"{bounds[ratio['bound']]}{ratio['value']:.1f}" if ratio else "",
+        f"{transit['p50']:,.0f}",
+        f"{transit['p99']:,.0f}",
+    ]
+
+
+def describe_comparison(peaks: Mapping[str, Peak], ratios: Mapping[str, Report],
+                        footprints: Mapping[str, Report]) -> str:
+    rows = [["One core", "Calls a second", "Ratio", "Transit p50, us", "p99, us"]]
+    rows += [_comparison_row(name, peak, ratios.get(name)) for name, peak in peaks.items()]
+    lines = [_table(rows, "<>>>>"), ""]
+    confirmed = [peak.confirmation for peak in peaks.values() if peak.confirmation]
+    if confirmed:
+        lines.append(f"Each rate held for {confirmed[0]['duration_seconds']:g} s, "
+                     f"with an INVITE of {confirmed[0]['invite_bytes']} bytes.")
+    lines += [f"{name} is a lower bound: {_LIMITS[peak.limited_by]}."
+              for name, peak in peaks.items() if peak.rate and peak.limited_by != "server"]
+    lines += [f"Tandem keeps {footprint['bytes_per_call']:,} bytes for each {state} call."
+              for state, footprint in footprints.items()]
+    return "\n".join(lines)

@@ -1,0 +1,110 @@
+"""Kamailio as a stateful, record-routing proxy, set up to do as well as it can on one core."""
+
+import socket
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from . import host
+from .generator import Load
+from .server import ADDRESS, PORT, VETH_ARGUMENTS, LaunchedServer
+
+# A call's two transactions outlive it by tm's wait timer, 5 s. This is room for twice that.
+_BYTES_PER_CALL_A_SECOND = 10 * 16 * 1024
+_BASE_BYTES = 64 << 20
+
+_CONFIGURATION = f"""#!KAMAILIO
+debug=-3
+log_stderror=yes
+children=1
+listen=udp:{ADDRESS}:{PORT}
+disable_tcp=yes
+auto_aliases=no
+dns=no
+rev_dns=no
+# The kernel grants at most twice net.core.rmem_max.
+maxbuffer=16777216
+# Takes the page faults at start-up, not during the trial.
+shm_force_alloc=yes
+
+loadmodule "tm.so"
+loadmodule "sl.so"
+loadmodule "pv.so"
+loadmodule "rr.so"
+loadmodule "maxfwd.so"
+
+request_route {{
+    if (!mf_process_maxfwd_header("70")) {{
+        sl_send_reply("483", "Too Many Hops");
+        exit;
+    }}
+    if (!loose_route() && method == "INVITE") {{
+        record_route();
+    }}
+    if (!t_relay()) {{
+        sl_reply_error();
+    }}
+}}
+"""
+
+# With no hops left, it gets a stateless answer and goes no further.
+_PROBE = (
+    f"OPTIONS sip:{ADDRESS} SIP/2.0\r\n"
+    f"Via: SIP/2.0/UDP {ADDRESS};rport;branch=z9hG4bKprobe\r\n"
+    "Max-Forwards: 0\r\n"
+    f"From: <sip:probe@{ADDRESS}>;tag=probe\r\n"
+    f"To: <sip:{ADDRESS}>\r\n"
+    "Call-ID: probe\r\n"
+    "CSeq: 1 OPTIONS\r\n"
+    "Content-Length: 0\r\n\r\n"
+).encode()
+
+
+def _answers() -> bool:
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+        probe.settimeout(0.1)
+        probe.connect((ADDRESS, PORT))
+        probe.send(_PROBE)
+        try:
+            return bool(probe.recv(4096))
+        except (TimeoutError, ConnectionRefusedError):
+            return False
+
+
+def version() -> str:
+    command = [host.tool("kamailio", "kamailio"), "-v"]
+    return subprocess.run(command, capture_output=True, text=True).stdout.split()[2]
+
+
+class Kamailio(LaunchedServer):
+    name = "Kamailio"
+    first_rate = 8000
+
+    def check_installed(self) -> None:
+        host.tool("kamailio", "kamailio")
+
+    def highest_rate(self, duration: float, hold: float) -> float:
+        return 0.8 * host.available_memory() / _BYTES_PER_CALL_A_SECOND
+
+    @contextmanager
+    def running(self, load: Load) -> Iterator[None]:
+        megabytes = int(_BASE_BYTES + load.rate * _BYTES_PER_CALL_A_SECOND) >> 20
+        self.generator_arguments = [*VETH_ARGUMENTS, "--record-route"]
+        with tempfile.TemporaryDirectory(prefix="loadgen-") as name, host.veth(f"{ADDRESS}/24"):
+            configuration = Path(name, "kamailio.cfg")
+            configuration.write_text(_CONFIGURATION)
+            command = [
+                *host.pinned(self.cpu), host.tool("kamailio", "kamailio"),
+                "-f", str(configuration), "-DD", "-E", "-Y", name,
+                "-m", str(megabytes), "-M", "32", "-x", "qm",
+            ]
+            with self.process(command, Path(name), _answers):
+                yield
+
+    def trouble(self) -> dict[str, int]:
+        """Kamailio's socket is the only one in the namespace, and its last column is drops."""
+        sockets = Path("/proc/self/net/udp").read_text().splitlines()[1:]
+        drops = sum(int(line.split()[-1]) for line in sockets)
+        return {"drop_socket_buffer_full": drops} if drops else {}

@@ -1,0 +1,113 @@
+"""Tandem as a stateful, record-routing proxy with one worker."""
+
+import json
+import re
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from . import LoadgenError, host
+from .generator import Load
+from .server import ADDRESS, CALLEE_URI, PORT, VETH_ARGUMENTS, LaunchedServer
+
+# What `capacity` costs, roughly.
+_BYTES_PER_CALL_A_SECOND = 32 * 1024
+_BYTES_PER_CALL = 2 * 1024
+
+_TRANSACTION_SECONDS = 32
+_HEADROOM = 1.15
+_SPARE = 2000
+
+# 4,096 slots each way, which is about what Kamailio's socket buffer holds.
+_MEMIF_RING = "rsize=12"
+_VETH_RING = "framecnt=4096"
+
+
+def _capacity(rate: float, duration: float, hold: float) -> tuple[float, float]:
+    """Calls at once, and calls a second. A short trial never fills 32 s of transactions."""
+    filled = min(1, (duration + 1) / _TRANSACTION_SECONDS)
+    return _HEADROOM * rate * (min(hold, duration) + 0.5), _HEADROOM * rate * filled
+
+
+class Tandem(LaunchedServer):
+    name = "Tandem"
+
+    def __init__(self, cpu: int, generator_cpu: int, on_memif: bool) -> None:
+        super().__init__(cpu, generator_cpu)
+        self.first_rate = 200_000 if on_memif else 50_000
+        self._on_memif = on_memif
+        self._directory = Path()
+
+    def check_installed(self) -> None:
+        host.binary("tandem")
+        host.binary("tandemctl")
+
+    def highest_rate(self, duration: float, hold: float) -> float:
+        calls, calls_a_second = _capacity(1, duration, hold)
+        cost = calls * _BYTES_PER_CALL + calls_a_second * _BYTES_PER_CALL_A_SECOND
+        return 0.85 * host.available_memory() / cost
+
+    def _configuration(self, device: str, load: Load) -> str:
+        calls, calls_a_second = _capacity(load.rate, load.duration, load.hold)
+        return f"""
+node = {{ name = "loadgen"; domains = [ "example.com" ]; state_dir = "state"; }};
+dataplane = {{
+  control_cpu = {self.generator_cpu}; worker_cpus = [ {self.cpu} ];
+  idle = "spin"; hugepages = false;
+}};
+capacity = {{ calls = {int(calls) + _SPARE}; calls_per_second = {int(calls_a_second) + _SPARE}; }};
+interfaces = (
+  {{ name = "load"; device = "{device}"; addresses = [ "{ADDRESS}/24" ];
+    listen = [ "udp:{PORT}" ]; trusted = [ "198.18.0.0/28" ]; }}
+);
+applications = (
+  {{ name = "relay"; type = "proxy"; record_route = true; next_hops = [ "{CALLEE_URI}" ]; }}
+);
+router = {{ type = "dar"; rules = {{ ALL = [ "relay" ]; }}; }};
+management = {{ socket = "tandem.sock"; }};
+"""
+
+    @contextmanager
+    def running(self, load: Load) -> Iterator[None]:
+        with ExitStack() as stack:
+            name = stack.enter_context(tempfile.TemporaryDirectory(prefix="loadgen-"))
+            self._directory = Path(name)
+            if self._on_memif:
+                # The socket is abstract, so its name is private to the network namespace.
+                memif = f"socket=/loadgen,{_MEMIF_RING}"
+                device = f"net_memif0,role=server,{memif}"
+                link = [f"--device=net_memif0,role=client,{memif}"]
+            else:
+                stack.enter_context(host.veth(None))
+                device = f"net_af_packet0,iface={host.SERVER_LINK},{_VETH_RING}"
+                link = list(VETH_ARGUMENTS)
+            self.generator_arguments = [*link, "--record-route"]
+            configuration = self._directory / "tandem.cfg"
+            configuration.write_text(self._configuration(device, load))
+            command = [
+                *host.pinned(self.generator_cpu, self.cpu),
+                host.binary("tandem"), "-c", str(configuration),
+            ]
+            with self.process(command, self._directory, self._is_ready):
+                yield
+
+    def _is_ready(self) -> bool:
+        return re.search(r"\bready\b", self.log()) is not None
+
+    def statistics(self) -> dict[str, int]:
+        socket = self._directory / "tandem.sock"
+        command = [host.binary("tandemctl"), "-s", str(socket), "stats", "--json"]
+        done = subprocess.run(command, capture_output=True, text=True, timeout=30)
+        if done.returncode:
+            self.check_alive()
+            raise LoadgenError(f"tandemctl stats failed: {done.stderr.strip()}")
+        counters: dict[str, int] = json.loads(done.stdout)
+        return counters
+
+    def trouble(self) -> dict[str, int]:
+        return {
+            name: count for name, count in self.statistics().items()
+            if count and name.startswith(("drop_", "refused_"))
+        }
