@@ -65,7 +65,7 @@ int callee_open(uint32_t run)
     seed = run;
     FRAGMENT_FORMAT(contact, "Contact: <sip:callee@" ENDPOINT_FORMAT ">\r\n",
                     ENDPOINT_PARTS(options.callee));
-    bucket_mask = rte_align64pow2((uint64_t)(held + in_flight) + 16384) - 1;
+    bucket_mask = rte_align64pow2((uint64_t)held + 8192) - 1;
     buckets = calloc(bucket_mask + 1, sizeof(*buckets));
     return buckets ? 0 : -ENOMEM;
 }

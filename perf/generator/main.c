@@ -99,6 +99,15 @@ static int reach_server(void)
     return 0;
 }
 
+/* A lone callee has not yet found the server, and a lone caller may have to reach the callee. */
+static void find_neighbours(uint64_t now)
+{
+    uint32_t address = options.plays_caller ? options.callee.address : options.server.address;
+
+    if (!neighbour_is_self(address) && !neighbour_find(address) && port_link_is_up())
+        neighbour_ask(address, now);
+}
+
 /* Returns false if the table of calls is full. */
 static bool start_calls(struct pacer *pacer, uint64_t now)
 {
@@ -146,6 +155,7 @@ static void run(struct judge *judge)
         if (now >= next_progress) {
             next_progress = (now / SECOND + 1) * SECOND;
             report_progress(now);
+            find_neighbours(now);
         }
     }
     judge->interrupted = true;

@@ -10,19 +10,53 @@ struct parse {
     struct text max_forwards;
 };
 
-/* Consumes a line and its CRLF, and returns the line. Absent if it does not end in CRLF. */
-static inline struct text take_line(struct text *rest, bool may_fold)
+/* Line feeds are found a block at a time, so no search has to wait for the one before it. */
+struct lines {
+    struct text datagram;
+    const char *next;
+    size_t block; /* the offset that `feeds` describes */
+    uint64_t feeds;
+};
+
+#define BLOCK MESSAGE_PADDING
+
+static inline uint64_t find_feeds(struct text text)
 {
-    const char *start = rest->start;
+    uint64_t feeds = 0;
+
+    for (size_t i = 0; i < BLOCK; i += MATCH_WIDTH)
+        feeds |= (uint64_t)text_match(text.start + i, '\n') << i;
+    return text.length < BLOCK ? feeds & ((UINT64_C(1) << text.length) - 1) : feeds;
+}
+
+static inline const char *take_feed(struct lines *lines)
+{
+    size_t offset;
+
+    while (!lines->feeds) {
+        if (lines->block + BLOCK >= lines->datagram.length)
+            return NULL;
+        lines->block += BLOCK;
+        lines->feeds = find_feeds(text_skip(lines->datagram, lines->block));
+    }
+    offset = lines->block + __builtin_ctzll(lines->feeds);
+    lines->feeds &= lines->feeds - 1;
+    return lines->datagram.start + offset;
+}
+
+/* Consumes a line and its CRLF, and returns the line. Absent if it does not end in CRLF. */
+static inline struct text take_line(struct lines *lines, bool may_fold)
+{
+    const char *start = lines->next;
     const char *feed;
 
     do {
-        feed = text_find(*rest, '\n');
+        feed = take_feed(lines);
         if (!feed || feed == start || feed[-1] != '\r')
             return (struct text){0};
-        *rest = text_between(feed + 1, text_end(*rest));
-    } while (may_fold && feed > start + 1 && rest->length &&
-             (rest->start[0] == ' ' || rest->start[0] == '\t'));
+        lines->next = feed + 1;
+    } while (may_fold && feed > start + 1 && lines->next < text_end(lines->datagram) &&
+             (feed[1] == ' ' || feed[1] == '\t'));
     return text_between(start, feed - 1);
 }
 
@@ -206,14 +240,15 @@ static enum defect check_headers(const struct parse *parse)
 enum defect message_parse(struct message *message, struct text datagram)
 {
     struct parse parse = {.message = message};
+    struct lines lines = {datagram, datagram.start, 0, find_feeds(datagram)};
 
     memset(message, 0, offsetof(struct message, vias));
     message->vias.count = 0;
     message->record_routes.count = 0;
-    if (!parse_start_line(&parse, take_line(&datagram, false)))
+    if (!parse_start_line(&parse, take_line(&lines, false)))
         return DEFECT_START_LINE;
     for (;;) {
-        struct text line = take_line(&datagram, true);
+        struct text line = take_line(&lines, true);
         enum defect defect;
 
         if (!line.start)
@@ -224,6 +259,6 @@ enum defect message_parse(struct message *message, struct text datagram)
         if (defect)
             return defect;
     }
-    message->body = datagram;
+    message->body = text_between(lines.next, text_end(datagram));
     return check_headers(&parse);
 }

@@ -5,6 +5,7 @@
 #include "text.h"
 
 #define MESSAGE_LIST_LIMIT 16
+#define MESSAGE_PADDING 64
 #define INITIAL_MAX_FORWARDS 70
 
 enum method {
@@ -45,5 +46,6 @@ struct message {
 /*
  * Checks all that needs no knowledge of the call. After DEFECT_NONE there is at least one Via,
  * one each of Call-ID, CSeq, From with a tag, and To, and a body as long as Content-Length says.
+ * MESSAGE_PADDING bytes after the datagram must be readable; what they hold does not matter.
  */
 enum defect message_parse(struct message *message, struct text datagram);

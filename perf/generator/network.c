@@ -5,6 +5,7 @@
 #include <rte_udp.h>
 
 #include "checksum.h"
+#include "message.h"
 #include "neighbour.h"
 #include "options.h"
 #include "port.h"
@@ -137,6 +138,7 @@ bool network_receive(const struct rte_mbuf *frame, struct datagram *datagram)
     length = ntohs(ip->total_length);
     if (ip->version_ihl >> 4 != 4 || header_length < sizeof(*ip) ||
         length < header_length + sizeof(*udp) || IP_OFFSET + length > frame->data_len ||
+        rte_pktmbuf_tailroom(frame) < MESSAGE_PADDING ||
         ip->fragment_offset & RTE_BE16(RTE_IPV4_HDR_MF_FLAG | RTE_IPV4_HDR_OFFSET_MASK))
         return reject(DEFECT_PACKET);
 

@@ -8,7 +8,7 @@
 
 #define NETWORK_PAYLOAD_LIMIT 1472
 
-/* `payload` lives as long as the frame that it came in. */
+/* `payload` lives as long as the frame that it came in, and is padded as message_parse() needs. */
 struct datagram {
     struct endpoint source;
     struct endpoint destination;

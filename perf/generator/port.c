@@ -11,7 +11,7 @@
 
 #define QUEUE_SIZE 32768
 #define DESCRIPTORS 4096
-#define BUFFERS (QUEUE_SIZE + 3 * DESCRIPTORS)
+#define LEAST_QUEUE_LIMIT 2048
 #define BUFFER_CACHE 256
 
 struct queue {
@@ -25,6 +25,7 @@ static struct rte_mempool *buffers;
 static struct rte_ether_addr mac;
 static struct queue backlog;
 static struct queue looped;
+static uint32_t queue_limit;
 
 static int fail(int error, const char *what, const char *advice)
 {
@@ -107,8 +108,10 @@ int port_open(void)
     if (port == RTE_MAX_ETHPORTS)
         return fail(-ENODEV, "cannot open it",
                     "check the name, run as root, and bind a PCI device to vfio-pci");
-    buffers = rte_pktmbuf_pool_create("frames", BUFFERS, BUFFER_CACHE, 0, RTE_MBUF_DEFAULT_BUF_SIZE,
-                                      SOCKET_ID_ANY);
+    /* A low rate needs few buffers, and setting them up is most of the time that starting takes. */
+    queue_limit = RTE_MIN(LEAST_QUEUE_LIMIT + (uint32_t)options.rate, (uint32_t)QUEUE_SIZE);
+    buffers = rte_pktmbuf_pool_create("frames", queue_limit + 2 * DESCRIPTORS + 4 * BUFFER_CACHE,
+                                      BUFFER_CACHE, 0, RTE_MBUF_DEFAULT_BUF_SIZE, SOCKET_ID_ANY);
     if (!buffers)
         return fail(-rte_errno, "cannot allocate buffers", "it needs 256 MB");
     error = start_device();
@@ -153,7 +156,7 @@ struct rte_mbuf *port_allocate(void)
 
 static void enqueue(struct queue *queue, struct rte_mbuf *frame)
 {
-    if (queue->tail - queue->head < QUEUE_SIZE) {
+    if (queue->tail - queue->head < queue_limit) {
         queue->frames[queue->tail++ % QUEUE_SIZE] = frame;
         tally.packets_sent++;
     } else {

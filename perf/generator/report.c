@@ -30,7 +30,7 @@ static const char *const failure_names[FAILURE_COUNT] = {
 static const char *const verdict_names[] = {
     [VERDICT_PASSED] = "passed",           [VERDICT_FAILURES] = "failures",
     [VERDICT_FELL_BEHIND] = "fell_behind", [VERDICT_GENERATOR_LIMITED] = "generator_limited",
-    [VERDICT_INTERRUPTED] = "interrupted",
+    [VERDICT_INTERRUPTED] = "interrupted", [VERDICT_NO_CALLS] = "no_calls",
 };
 
 static void put_count(json_t *object, const char *key, uint64_t count)

@@ -1,11 +1,16 @@
 /* Slices of text that someone else owns, and a bounded writer. Nothing here ends in a NUL. */
 #pragma once
 
+#include <endian.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <string.h>
+
+#ifdef __SSE2__
+#include <emmintrin.h>
+#endif
 
 /* `start` is NULL for a thing that is absent, and not for one that is merely empty. */
 struct text {
@@ -30,9 +35,43 @@ static inline struct text text_skip(struct text text, size_t count)
     return (struct text){text.start + count, text.length - count};
 }
 
+#define MATCH_WIDTH 16
+
+/* Bit n is set if bytes[n] is `wanted`. */
+static inline unsigned text_match(const char bytes[MATCH_WIDTH], char wanted)
+{
+#ifdef __SSE2__
+    __m128i block = _mm_loadu_si128((const __m128i *)bytes);
+
+    return (unsigned)_mm_movemask_epi8(_mm_cmpeq_epi8(block, _mm_set1_epi8(wanted)));
+#else
+    unsigned matches = 0;
+
+    for (unsigned i = 0; i < MATCH_WIDTH; i++)
+        matches |= (unsigned)(bytes[i] == wanted) << i;
+    return matches;
+#endif
+}
+
+/* As memchr(), whose call costs more than the search in slices as short as these. */
 static inline const char *text_find(struct text text, char wanted)
 {
-    return text.start ? memchr(text.start, wanted, text.length) : NULL;
+    unsigned matches;
+
+    if (text.length < MATCH_WIDTH) {
+        for (size_t i = 0; i < text.length; i++) {
+            if (text.start[i] == wanted)
+                return text.start + i;
+        }
+        return NULL;
+    }
+    for (size_t i = 0; i < text.length - MATCH_WIDTH; i += MATCH_WIDTH) {
+        matches = text_match(text.start + i, wanted);
+        if (matches)
+            return text.start + i + __builtin_ctz(matches);
+    }
+    matches = text_match(text_end(text) - MATCH_WIDTH, wanted);
+    return matches ? text_end(text) - MATCH_WIDTH + __builtin_ctz(matches) : NULL;
 }
 
 static inline bool text_starts(struct text text, struct text prefix)
@@ -53,6 +92,7 @@ static inline bool text_starts_folded(struct text text, struct text prefix)
 
     if (!text.start || text.length < prefix.length)
         return false;
+#pragma GCC unroll 16
     for (size_t i = 0; i < prefix.length; i++)
         difference |= (text.start[i] | (prefix.start[i] >= 'a' ? 0x20 : 0)) ^ prefix.start[i];
     return difference == 0;
@@ -120,8 +160,16 @@ static inline uint64_t text_hash(struct text text, uint64_t seed)
 
 static inline void hex_write(char digits[HEX_DIGITS], uint32_t value)
 {
-    for (int i = HEX_DIGITS - 1; i >= 0; i--, value >>= 4)
-        digits[i] = "0123456789abcdef"[value & 15];
+    const uint64_t each = 0x0101010101010101;
+    uint64_t word = value;
+
+    /* Spreads the nibbles one to a byte, and turns all eight into digits at once. */
+    word = (word | word << 16) & 0x0000ffff0000ffff;
+    word = (word | word << 8) & 0x00ff00ff00ff00ff;
+    word = (word | word << 4) & 0x0f0f0f0f0f0f0f0f;
+    word += '0' * each + ((word + 6 * each) >> 4 & each) * ('a' - '0' - 10);
+    word = htobe64(word);
+    memcpy(digits, &word, HEX_DIGITS);
 }
 
 /* Does not validate: what is not lower-case hexadecimal gives some other number. */

@@ -100,8 +100,9 @@ struct calls judge_calls(const struct judge *judge)
 
 bool judge_generator_limited(const struct judge *judge)
 {
-    /* A server that does not empty the link holds calls back for at least as long as they lag. */
-    bool slow = judge->lag > GRACE && judge->blocked < judge->lag / 2;
+    /* If the server is the slower, the link is full for much of the time that calls lag. */
+    uint64_t telling = RTE_MIN(judge->lag / 2, judge->offering_time / 10);
+    bool slow = judge->lag > GRACE && judge->blocked < telling;
 
     return slow || tally.dropped_by_device || tally.dropped_too_large;
 }
@@ -116,6 +117,6 @@ enum verdict judge_verdict(const struct judge *judge)
     if (judge->interrupted && options.plays_caller)
         return VERDICT_INTERRUPTED;
     if (judge_kept_up(judge) && !judge->gave_up)
-        return calls.completed ? VERDICT_PASSED : VERDICT_FAILURES;
+        return calls.completed ? VERDICT_PASSED : VERDICT_NO_CALLS;
     return judge_generator_limited(judge) ? VERDICT_GENERATOR_LIMITED : VERDICT_FELL_BEHIND;
 }

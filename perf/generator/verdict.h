@@ -15,6 +15,7 @@ enum verdict {
     VERDICT_FELL_BEHIND,
     VERDICT_GENERATOR_LIMITED,
     VERDICT_INTERRUPTED,
+    VERDICT_NO_CALLS,
 };
 
 struct judge {

@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import signal
 from argparse import Namespace
 from collections.abc import Callable, Mapping, Sequence
 
@@ -100,7 +101,18 @@ def _find_peak(bench: Bench, arguments: Namespace) -> Peak:
 
 
 def run(arguments: Namespace) -> Outcome:
-    result = _bench(arguments).run(Load(arguments.rate, arguments.duration, arguments.hold))
+    bench = _bench(arguments)
+    interrupted = False
+
+    def on_interrupt(*_: object) -> None:
+        """The first Ctrl-C asks for the result so far, and the second does not wait for it."""
+        nonlocal interrupted
+        interrupted = True
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    signal.signal(signal.SIGINT, on_interrupt)
+    load = Load(arguments.rate, arguments.duration, arguments.hold)
+    result = bench.run(load, lambda _: interrupted)
     return Outcome(result["passed"], display.describe_result(result), result)
 
 

@@ -12,6 +12,7 @@ _VERDICTS = {
     "fell_behind": "FAILED: the server did not keep up",
     "generator_limited": "NO RESULT: the generator could not offer this rate",
     "interrupted": "NO RESULT: interrupted",
+    "no_calls": "NO RESULT: no call reached the callee",
 }
 
 _LIMITS = {

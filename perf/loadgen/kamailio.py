@@ -95,10 +95,11 @@ class Kamailio(LaunchedServer):
         with tempfile.TemporaryDirectory(prefix="loadgen-") as name, host.veth(f"{ADDRESS}/24"):
             configuration = Path(name, "kamailio.cfg")
             configuration.write_text(_CONFIGURATION)
+            # Of Kamailio's three memory managers, tlsf carries the most calls.
             command = [
                 *host.pinned(self.cpu), host.tool("kamailio", "kamailio"),
                 "-f", str(configuration), "-DD", "-E", "-Y", name,
-                "-m", str(megabytes), "-M", "32", "-x", "qm",
+                "-m", str(megabytes), "-M", "32", "-x", "tlsf",
             ]
             with self.process(command, Path(name), _answers):
                 yield
