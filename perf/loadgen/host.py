@@ -1,6 +1,7 @@
 """What a run needs from this machine: binaries, CPUs, memory and a private network."""
 
 import os
+import resource
 import shutil
 import socket
 import subprocess
@@ -14,6 +15,7 @@ from . import LoadgenError
 REPOSITORY = Path(__file__).resolve().parents[2]
 SERVER_LINK = "sip0"
 GENERATOR_LINK = "load0"
+_FRAME_BYTES = 2048
 
 # Holds the network namespace that the script was started in, once it has left it.
 _OUTER_NAMESPACE = "TANDEM_LOADGEN_OUTER_NAMESPACE"
@@ -83,6 +85,15 @@ def veth(server_address: str | None) -> Iterator[None]:
         yield
     finally:
         _ip("link", "delete", SERVER_LINK)
+
+
+def packet_device(link: str, frames: int) -> str:
+    """net_af_packet locks its two rings in memory, which a user namespace does not exempt."""
+    limit, _ = resource.getrlimit(resource.RLIMIT_MEMLOCK)
+    is_root = Path("/proc/self/uid_map").read_text().split() == ["0", "0", str(2**32 - 1)]
+    if not is_root and limit != resource.RLIM_INFINITY:
+        frames = min(frames, limit // (4 * _FRAME_BYTES))
+    return f"net_af_packet0,iface={link},framecnt={frames}"
 
 
 def check_cpus(*cpus: int) -> None:

@@ -10,7 +10,7 @@ from .generator import Report
 Trial = Callable[[int, float], Report]
 
 # Each failed confirmation lowers the rate by the next of these, and the last repeats.
-_STEPS_DOWN = (0.05, 0.05, 0.05, 0.1, 0.1, 0.2)
+_STEPS_DOWN = (0.05, 0.05, 0.05, 0.1, 0.1, 0.1, 0.1, 0.2)
 
 
 @dataclass(frozen=True)

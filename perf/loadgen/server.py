@@ -19,7 +19,7 @@ CALLEE_URI = "sip:198.18.0.3:5070"
 # The generator's end of the veth. The Ethernet address is not the link's own, so the kernel drops
 # each frame at once, and does not spend the server's CPU on looking for a route.
 VETH_ARGUMENTS = (
-    f"--device=net_af_packet0,iface={host.GENERATOR_LINK},framecnt=16384",
+    f"--device={host.packet_device(host.GENERATOR_LINK, 16384)}",
     "--mac=02:00:c6:12:00:02",
 )
 

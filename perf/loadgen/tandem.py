@@ -22,7 +22,7 @@ _SPARE = 2000
 
 # 4,096 slots each way, which is about what Kamailio's socket buffer holds.
 _MEMIF_RING = "rsize=12"
-_VETH_RING = "framecnt=4096"
+_VETH_FRAMES = 4096
 
 
 def _capacity(rate: float, duration: float, hold: float) -> tuple[float, float]:
@@ -76,12 +76,13 @@ management = {{ socket = "tandem.sock"; }};
             self._directory = Path(name)
             if self._on_memif:
                 # The socket is abstract, so its name is private to the network namespace.
+                # A zero-copy client would be faster, but it makes the server's copies slower.
                 memif = f"socket=/loadgen,{_MEMIF_RING}"
                 device = f"net_memif0,role=server,{memif}"
                 link = [f"--device=net_memif0,role=client,{memif}"]
             else:
                 stack.enter_context(host.veth(None))
-                device = f"net_af_packet0,iface={host.SERVER_LINK},{_VETH_RING}"
+                device = host.packet_device(host.SERVER_LINK, _VETH_FRAMES)
                 link = list(VETH_ARGUMENTS)
             self.generator_arguments = [*link, "--record-route"]
             configuration = self._directory / "tandem.cfg"

@@ -26,7 +26,7 @@ CALLS = 20
 CPUS = sorted(os.sched_getaffinity(0))
 LOADGEN = [str(REPOSITORY / "scripts" / "loadgen")]
 PLACEMENT = [f"--cpu={CPUS[0]}", f"--server-cpu={CPUS[-1]}", "--json"]
-SMALL_RUN = [*LOADGEN, "run", "--rate=200", "--duration=0.1", *PLACEMENT]
+SMALL_RUN = [*LOADGEN, "run", "--rate=1000", "--duration=0.02", *PLACEMENT]
 ENVIRONMENT = {
     **os.environ,
     "TANDEM_BUILD": os.environ.get("TANDEM_BUILD") or str(REPOSITORY / "build"),
@@ -236,7 +236,7 @@ def assert_all_completed(result):
 def test_every_call_completes_through_a_real_server(namespaces, server):
     result = output_of([*SMALL_RUN, f"--launch={server}", "--hold=0.2"])
     assert_all_completed(result)
-    assert result["elapsed_seconds"] >= 0.29
+    assert result["elapsed_seconds"] >= 0.2
     assert 650 <= result["invite_bytes"] <= 750
     latency = result["latency_us"]
     assert 0 < latency["invite_transit"]["p50"] <= latency["call_setup"]["p50"]
