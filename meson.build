@@ -7,11 +7,28 @@ project('tandem', 'c',
 add_project_arguments(
   '-D_GNU_SOURCE', '-DALLOW_EXPERIMENTAL_API',
   '-DTANDEM_VERSION="@0@"'.format(meson.project_version()),
+  '-fno-strict-aliasing', # packet headers are read in place, as DPDK itself does
   '-Wshadow', '-Wstrict-prototypes', '-Wmissing-prototypes', '-Wvla',
   language: 'c')
 
 root = include_directories('.')
 dpdk = dependency('libdpdk', version: '>= 22.11', include_type: 'system')
+crypto = dependency('libcrypto', version: '>= 3.0')
 jansson = dependency('jansson')
+libconfig = dependency('libconfig')
+libevent = dependency('libevent_core')
+
+# Each folder may use only those before it.
+subdir('config')
+subdir('dataplane')
+subdir('sipstack')
+subdir('router')
+subdir('container')
+subdir('apps')
+subdir('control')
+
+tandem = executable('tandem', tandem_sources, dependencies: [control, apps], install: true)
+tandemctl = executable('tandemctl', tandemctl_sources,
+  include_directories: root, dependencies: jansson, install: true)
 
 subdir('perf')

@@ -1,0 +1,2 @@
+apps_library = static_library('apps', files('list.c', 'proxy.c'), dependencies: container)
+apps = declare_dependency(link_with: apps_library, dependencies: container)

@@ -1,0 +1,17 @@
+/* Words for "did you mean": the nearest known name, or else all of them. */
+#pragma once
+
+#include <stddef.h>
+
+struct suggestion {
+    const char *word;
+    const char *nearest;
+    size_t distance;
+    char text[400];
+};
+
+struct suggestion suggestion_start(const char *word);
+void suggestion_consider(struct suggestion *suggestion, const char *candidate);
+
+/* A phrase to follow a semicolon. It lives in the suggestion; call this once. */
+const char *suggestion_finish(struct suggestion *suggestion);

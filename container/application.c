@@ -1,0 +1,67 @@
+#include "container/application.h"
+
+#include "sipstack/transport/locate.h"
+
+const struct setting application_settings_table[] = {
+    {SETTING(struct application, name, SETTING_STRING), .required = true,
+     .help = "The name that the router knows it by."},
+    {.name = "type",
+     .kind = SETTING_STRING,
+     .offset = offsetof(struct application, type_name),
+     .required = true,
+     .help = "The compiled-in application, such as `\"proxy\"`."},
+    {SETTING(struct application, access, SETTING_CHOICE), .fallback = "trusted",
+     .choices = (const char *const[]){"trusted", "public", NULL},
+     .help = "Whether it serves only trusted sources, or anyone."},
+    {0},
+};
+
+const struct setting *application_bind_type(struct settings_file *file,
+                                            struct application *application,
+                                            const struct app_type *const *types, void **storage)
+{
+    static const struct setting none[] = {{0}};
+    size_t count = 0;
+
+    if (!application->type_name)
+        return NULL;
+    for (; types[count]; count++) {
+        if (strcasecmp(types[count]->name, application->type_name) != 0)
+            continue;
+        application->type = types[count];
+        application->settings = settings_allocate(file, 1, application->type->settings_size);
+        *storage = application->settings;
+        if (!application->settings)
+            return NULL;
+        return application->type->settings ? application->type->settings : none;
+    }
+
+    const char **names = settings_allocate(file, count, sizeof(*names));
+    for (size_t i = 0; names && i < count; i++)
+        names[i] = types[i]->name;
+    if (names)
+        settings_dangling(file, &application->type_name, "application type", names, count);
+    return NULL;
+}
+
+static const char *parse_uri(const char *text, void *value)
+{
+    if (sip_uri_parse(slice_of(text), value) < 0 ||
+        ((struct sip_uri *)value)->scheme == SIP_SCHEME_OTHER)
+        return "is not a sip or tel URI; write one such as \"sip:alice@192.0.2.7:5060\"";
+    return NULL;
+}
+
+static const char *parse_hop(const char *text, void *value)
+{
+    struct endpoint peer;
+
+    if (sip_uri_parse(slice_of(text), value) < 0 || sip_locate(value, &peer) ||
+        !ip_address_is_unicast(&peer.address))
+        return "is not a sip URI with a host's IPv4 address, on UDP; write one such as "
+               "\"sip:192.0.2.7:5060\"";
+    return NULL;
+}
+
+const struct setting_format app_uri_format = {"URI", sizeof(struct sip_uri), parse_uri};
+const struct setting_format app_hop_format = {"sip URI", sizeof(struct sip_uri), parse_hop};

@@ -1,0 +1,25 @@
+/* One entry of the `applications` list: a compiled-in type under the operator's name. */
+#pragma once
+
+#include "container/app.h"
+
+enum application_access {
+    APPLICATION_TRUSTED,
+    APPLICATION_PUBLIC,
+};
+
+struct application {
+    const char *name;
+    const char *type_name;
+    enum application_access access;
+    const struct app_type *type;
+    void *settings;
+};
+
+/* The settings that every application has. */
+extern const struct setting application_settings_table[];
+
+/* The `extend` of that table, given the types to choose from, which end with NULL. */
+const struct setting *application_bind_type(struct settings_file *file,
+                                            struct application *application,
+                                            const struct app_type *const *types, void **storage);

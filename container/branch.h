@@ -1,0 +1,49 @@
+/* One target of a request. It leads to the next application, or out of the node. */
+#pragma once
+
+#include "container/request.h"
+
+enum branch_state {
+    BRANCH_WAITING, /* not started */
+    BRANCH_ROUTING,
+    BRANCH_ACTIVE,
+    BRANCH_DONE, /* no longer waited for, though a 2xx may still come */
+};
+
+struct branch {
+    struct branch *next;
+    struct sip_request *request;
+    struct sip_message *message;  /* as it goes on; until the request is answered */
+    struct sip_message *response; /* its failure; likewise */
+    union {
+        void *downstream; /* NULL once nothing more can come */
+        struct sip_request *successor;
+        struct sip_client *client; /* if `leaves_node` */
+    };
+    struct sip_dialog *dialogs; /* see tracking.h */
+    struct timer timer;
+    struct endpoint hop; /* port 0 unless an application named one */
+    uint8_t state;       /* enum branch_state */
+    uint8_t origin;      /* enum response_origin, of `response` */
+    uint32_t passage;    /* of its Record-Route; 0 without one */
+    uint32_t answered_tag;
+    bool leaves_node : 1;
+    bool is_retargeted : 1; /* an application here or upstream changed the Request-URI */
+    bool is_redirect : 1;
+    bool runs_timer_c : 1;
+};
+
+void branch_start(struct branch *branch);
+void branch_routed(struct branch *branch, const struct router_decision *decision);
+
+/* Takes a response from downstream. */
+void branch_receive(struct branch *branch, struct sip_response response);
+
+/* Ends the branch with a response of the container's, unless it is done. */
+void branch_fail(struct branch *branch, enum sip_reason reason);
+
+/* What was downstream is gone. `reason` says why, if it gave no final response. */
+void branch_detach(struct branch *branch, enum sip_reason reason);
+
+void branch_cancel(struct branch *branch, struct slice reason);
+void branch_expire(struct timer *timer);

@@ -1,0 +1,204 @@
+#include "container/ingress.h"
+
+#include "container/request.h"
+#include "container/route.h"
+#include "container/tracking.h"
+#include "sipstack/dialog/usage.h"
+#include "sipstack/message/edit.h"
+#include "sipstack/reply.h"
+#include "sipstack/transaction/branch.h"
+#include "sipstack/transaction/server.h"
+#include "sipstack/transport/locate.h"
+#include "sipstack/transport/send.h"
+
+/* RFC 3261 §16.10. Nothing is forwarded without state, so an unmatched CANCEL ends here. */
+static enum sip_reason receive_cancel(struct container *container,
+                                      const struct sip_arrival *arrival)
+{
+    struct sip_stack *stack = &container->stack;
+    struct sip_server *server;
+    void *invite;
+
+    if (sip_server_find_cancelled(stack, arrival, &invite) < 0)
+        return SIP_REASON_NO_TRANSACTION;
+    if (sip_server_create(stack, arrival, NULL, &server) < 0)
+        return SIP_REASON_OVERLOAD;
+
+    struct sip_message *response = sip_reply_build(stack, arrival->request, SIP_OK, SLICE_NONE);
+    if (response)
+        sip_server_respond(stack, server, response);
+    sip_message_release(response);
+    sip_server_release(stack, server);
+    if (invite)
+        request_cancel(invite, sip_message_value(arrival->request, SIP_HEADER_REASON));
+    return SIP_REASON_NONE;
+}
+
+static bool is_draining(const struct container *container)
+{
+    return __atomic_load_n(&container->deployment->draining, __ATOMIC_RELAXED);
+}
+
+static bool is_probe(const struct sip_node *node, const struct sip_message *request)
+{
+    struct sip_uri uri;
+
+    return request->method == SIP_METHOD_OPTIONS && !sip_message_field(request, SIP_HEADER_ROUTE) &&
+           sip_uri_parse(request->uri, &uri) == 0 && !uri.user.data && sip_is_local_uri(node, &uri);
+}
+
+/* §11.2: the answer is the one that an INVITE would get. A proxy lists no Allow. */
+static enum sip_reason answer_probe(struct container *container, const struct sip_arrival *arrival)
+{
+    struct sip_stack *stack = &container->stack;
+    const struct sip_message *request = arrival->request;
+
+    if (is_draining(container))
+        return SIP_REASON_DRAINING;
+    struct sip_message *response =
+        sip_message_value(request, SIP_HEADER_REQUIRE).length
+            ? sip_reply_build_refusal(stack, request, SIP_REASON_BAD_EXTENSION)
+            : sip_reply_build(stack, request, SIP_OK, SLICE_NONE);
+    if (!response)
+        return SIP_REASON_NONE;
+    if (response->status == SIP_BAD_EXTENSION)
+        sip_reply_add_unsupported(response, request, SIP_HEADER_REQUIRE);
+    sip_send(stack, &arrival->reply, response);
+    sip_message_release(response);
+    return SIP_REASON_NONE;
+}
+
+/* False if the router is sure to refuse it. When that is not known, the request's stop decides. */
+static bool may_be_public(struct container *container, const struct sip_message *request)
+{
+    if (!container->has_public_application || sip_message_field(request, SIP_HEADER_ROUTE))
+        return false;
+    const struct router_decision *decision = routing_recall(container, request, 0);
+
+    return !decision || (decision->application != ROUTER_NO_APPLICATION &&
+                         container->deployment->applications[decision->application].access ==
+                             APPLICATION_PUBLIC);
+}
+
+static enum sip_reason start_routing(struct container *container, const struct sip_arrival *arrival,
+                                     const struct request_entry *entry)
+{
+    struct sip_request *request = request_create_first(container, arrival, entry);
+
+    if (!request)
+        return SIP_REASON_OVERLOAD;
+    if (request->is_initial && request->method == SIP_METHOD_INVITE)
+        sip_stack_count(&container->stack, SIP_COUNT_CALLS_ATTEMPTED);
+    if (routing_decide(request, NULL) < 0)
+        request_refuse(request, SIP_REASON_OVERLOAD);
+    return SIP_REASON_NONE;
+}
+
+static enum sip_reason receive_initial(struct container *container,
+                                       const struct sip_arrival *arrival,
+                                       struct request_entry *entry)
+{
+    const struct sip_message *message = arrival->request;
+
+    if (is_probe(container->stack.node, message))
+        return answer_probe(container, arrival);
+    if (!entry->is_trusted && !may_be_public(container, message))
+        return SIP_REASON_UNTRUSTED;
+    if (is_draining(container))
+        return SIP_REASON_DRAINING;
+    if (sip_stack_is_low(&container->stack))
+        return SIP_REASON_OVERLOAD;
+    if (sip_usage_creates_dialog(message->method))
+        entry->caller = sip_usage_requester(message, &arrival->source);
+    return start_routing(container, arrival, entry);
+}
+
+/* Has the container forward the request, past the applications of its dialog if it has one. */
+static enum sip_reason start_forwarding(struct container *container,
+                                        const struct sip_arrival *arrival,
+                                        const struct request_entry *entry,
+                                        struct sip_dialog *dialog)
+{
+    struct sip_request *request = request_create_first(container, arrival, entry);
+
+    if (!request)
+        return SIP_REASON_OVERLOAD;
+    request->state = REQUEST_ARRIVED;
+    if (dialog)
+        tracking_join(request, dialog);
+    request_schedule(request);
+    return SIP_REASON_NONE;
+}
+
+/*
+ * A trusted source is served without a dialog too: the node may have restarted, or may not have
+ * record-routed. If the request does not say where to go, the applications are asked.
+ */
+static enum sip_reason receive_untracked(struct container *container,
+                                         const struct sip_arrival *arrival,
+                                         const struct request_entry *entry, enum route_token token)
+{
+    struct route_hop hop;
+
+    if (!entry->is_trusted)
+        return token == ROUTE_TOKEN_VALID ? SIP_REASON_NO_DIALOG : SIP_REASON_UNTRUSTED;
+    if (sip_reply_made_tag(&container->stack, arrival->request))
+        return SIP_REASON_NO_DIALOG;
+    if (token == ROUTE_TOKEN_NONE && route_next_hop(container->stack.node, arrival->request, &hop))
+        return start_routing(container, arrival, entry);
+    return start_forwarding(container, arrival, entry, NULL);
+}
+
+static enum sip_reason receive_subsequent(struct container *container,
+                                          const struct sip_arrival *arrival,
+                                          struct request_entry *entry,
+                                          const struct route_popped *popped)
+{
+    if (popped->validity == ROUTE_TOKEN_FORGED)
+        return SIP_REASON_FORGED_ROUTE;
+
+    const uint32_t *passage = popped->validity == ROUTE_TOKEN_VALID ? &popped->token.passage : NULL;
+    struct sip_dialog *dialog = tracking_find(container, arrival->request, passage, entry);
+    if (!dialog)
+        return receive_untracked(container, arrival, entry, popped->validity);
+    enum sip_reason refusal = tracking_choose_hop(container, dialog, arrival->request, entry);
+    return refusal ? refusal : start_forwarding(container, arrival, entry, dialog);
+}
+
+static enum sip_reason receive(struct container *container, const struct sip_arrival *arrival)
+{
+    const struct sip_node *node = container->stack.node;
+    struct sip_message *message = arrival->request;
+    struct route_popped popped;
+
+    if (message->method == SIP_METHOD_CANCEL)
+        return receive_cancel(container, arrival);
+
+    /* §16.3, steps 2 and 4. A sips request may travel only over TLS. */
+    struct request_entry entry = {
+        .loop_digest = sip_branch_loop_digest(&container->stack, message),
+        .source = arrival->source,
+        .is_trusted = network_trusts(node->network, &arrival->source),
+    };
+    if (arrival->uri->scheme == SIP_SCHEME_OTHER || arrival->uri->scheme == SIP_SCHEME_SIPS)
+        return SIP_REASON_BAD_SCHEME;
+    if (sip_branch_has_looped(message, entry.loop_digest))
+        return SIP_REASON_LOOP;
+
+    enum sip_reason refusal = route_preprocess(node, arrival, &popped);
+    if (refusal)
+        return refusal;
+    /* A peer that follows RFC 2543 may have given no tag for its side of the dialog. */
+    if (message->to_tag.data || message->method == SIP_METHOD_ACK ||
+        popped.validity == ROUTE_TOKEN_VALID)
+        return receive_subsequent(container, arrival, &entry, &popped);
+    return receive_initial(container, arrival, &entry);
+}
+
+void ingress_receive(struct container *container, const struct sip_arrival *arrival)
+{
+    enum sip_reason refusal = receive(container, arrival);
+
+    if (refusal)
+        sip_reply_refuse(&container->stack, arrival->request, &arrival->reply, refusal);
+}

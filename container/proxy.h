@@ -1,0 +1,37 @@
+/* The target set of a request, and the search through it (RFC 3261 §16.5 to §16.7). */
+#pragma once
+
+#include "container/branch.h"
+
+enum {
+    PROXY_MAX_BRANCHES = 1024
+};
+
+/*
+ * Adds a branch at the end or, as a redirect, after the branch `redirected` and its earlier
+ * redirects. `target` and `hop` may be NULL. Returns -EEXIST for a target that is in the set.
+ */
+int proxy_add_branch(struct sip_request *request, const struct sip_uri *target,
+                     const struct endpoint *hop, struct branch *redirected);
+
+/* Takes a failure of the application's own, to compete with those of the branches. */
+int proxy_add_virtual_branch(struct sip_request *request, struct sip_message *response);
+
+/* Starts the branches whose turn it is. When all have failed, sends the best response. */
+void proxy_advance(struct sip_request *request);
+
+void proxy_cancel_branches(struct sip_request *request, struct slice reason);
+
+/* The request is answered: cancels the open branches, and frees the messages of all. */
+void proxy_shed(struct sip_request *request, bool succeeded);
+
+void proxy_free_branches(struct sip_request *request);
+
+/* True while a branch is not done. */
+bool proxy_is_pending(const struct sip_request *request);
+
+/* True while anything downstream can still send a response. */
+bool proxy_is_attached(const struct sip_request *request);
+
+/* The container's response to the request, counted. NULL for an ACK, or without memory. */
+struct sip_message *proxy_build_refusal(struct sip_request *request, enum sip_reason reason);

@@ -1,0 +1,31 @@
+/*
+ * Ties dialogs to the application path that made them.
+ *
+ * A record-routed branch that leaves the node makes a dialog for each To tag in its responses,
+ * and holds those that are still early. The dialog's owner is the last session of the path.
+ */
+#pragma once
+
+#include "container/branch.h"
+
+/* The branch's request has gone out. */
+void tracking_sent(struct branch *branch);
+
+void tracking_response(struct branch *branch, const struct sip_message *response);
+
+/* The branch's transaction is over, and its early dialogs with it. */
+void tracking_finish(struct branch *branch);
+
+/* The dialog of a request from the network, or NULL. Sets the entry's `sender`. */
+struct sip_dialog *tracking_find(struct container *container, const struct sip_message *request,
+                                 const uint32_t *passage, struct request_entry *entry);
+
+/* Sets the entry's next hop, or says why the request may not go where it asks to. */
+enum sip_reason tracking_choose_hop(struct container *container, const struct sip_dialog *dialog,
+                                    const struct sip_message *request, struct request_entry *entry);
+
+/* Makes the request one of the dialog's. */
+void tracking_join(struct sip_request *request, struct sip_dialog *dialog);
+
+/* The request has been given its final response, which may be NULL. */
+void tracking_outcome(struct sip_request *request, const struct sip_response *response);

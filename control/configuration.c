@@ -1,0 +1,140 @@
+#include "control/configuration.h"
+
+#include "sipstack/message/syntax.h"
+
+static const char *parse_domain(const char *text, void *value)
+{
+    struct slice rest = slice_of(text);
+
+    *(const char **)value = text;
+    sip_take_host(&rest);
+    return rest.length ? "is not a host name; write one such as \"example.com\"" : NULL;
+}
+
+static const struct setting_format domain_format = {"host name", sizeof(const char *),
+                                                    parse_domain};
+
+static const struct setting node_table[] = {
+    {SETTING(struct node_settings, name, SETTING_STRING), .fallback = "tandem",
+     .help = "The node's name in logs."},
+    {SETTING(struct node_settings, domains, SETTING_PARSED), .format = &domain_format, .list = true,
+     .help = "Names that mean this node in a Route or a Request-URI."},
+    {SETTING(struct node_settings, state_dir, SETTING_PATH), .fallback = "state",
+     .help = "Where the node keeps its secret. It is created if it is missing."},
+    {0},
+};
+
+static const struct setting capacity_table[] = {
+    {SETTING(struct capacity_settings, calls, SETTING_INTEGER), .fallback = "10000", .minimum = 1,
+     .maximum = 100000000, .help = "The concurrent calls to size memory for."},
+    {SETTING(struct capacity_settings, calls_per_second, SETTING_INTEGER), .fallback = "1000",
+     .minimum = 1, .maximum = 5000000,
+     .help = "The call rate to size memory for. It is not a rate limit."},
+    {0},
+};
+
+static const struct setting management_table[] = {
+    {SETTING(struct management_settings, socket, SETTING_PATH), .fallback = "tandem.sock",
+     .help = "The Unix socket for `tandemctl`."},
+    {SETTING(struct management_settings, drain_timeout_s, SETTING_INTEGER), .fallback = "30",
+     .maximum = 86400, .help = "How long SIGTERM waits for calls to end."},
+    {0},
+};
+
+static const struct setting log_table[] = {
+    {SETTING(struct log_settings, level, SETTING_CHOICE), .choices = log_level_names,
+     .fallback = "info",
+     .help = "`\"debug\"` adds a line for each refusal, and slows the workers."},
+    {0},
+};
+
+static const struct setting *extend_application(struct settings_file *file, void *application,
+                                                void **storage)
+{
+    const struct configuration *configuration = settings_root(file);
+
+    return application_bind_type(file, application, configuration->types, storage);
+}
+
+#define GROUP(member, table) \
+    SETTING(struct configuration, member, SETTING_GROUP), .members = (table)
+
+static const struct setting file_table[] = {
+    {GROUP(node, node_table)},
+    {GROUP(dataplane, dataplane_settings_table)},
+    {GROUP(capacity, capacity_table)},
+    {GROUP(sip, sip_settings_table)},
+    {GROUP(interfaces, interface_settings_table), .list = true, .required = true,
+     .size = sizeof(struct interface_settings), .help = "The networks that the node is on."},
+    {GROUP(applications, application_settings_table), .list = true,
+     .size = sizeof(struct application), .extend = extend_application,
+     .help = "The applications to run. Each also has the settings of its type."},
+    {GROUP(router, router_settings_table)},
+    {GROUP(management, management_table)},
+    {GROUP(log, log_table)},
+    {0},
+};
+
+static int check_applications(struct configuration *configuration)
+{
+    struct settings_file *file = configuration->file;
+    const size_t count = configuration->applications.count;
+    const char **names = settings_allocate(file, count, sizeof(*names));
+
+    if (!names)
+        return -ENOMEM;
+    for (size_t i = 0; i < count; i++) {
+        const struct application *application = &configuration->applications.items[i];
+
+        names[i] = application->name;
+        for (size_t j = 0; j < i; j++)
+            if (!strcmp(names[j], names[i]))
+                settings_error(file, &application->name,
+                               "another application is named \"%s\"; rename one", names[i]);
+    }
+    return router_prepare(&configuration->router, file, names, count);
+}
+
+int configuration_load(struct configuration *configuration, const char *path,
+                       const struct app_type *const *types, FILE *errors)
+{
+    *configuration = (struct configuration){.types = types};
+    int error = settings_open(path, errors, &configuration->file);
+    if (error)
+        return error;
+
+    struct settings_file *file = configuration->file;
+    error = settings_read(file, file_table, configuration);
+    if (error)
+        return error;
+
+    dataplane_settings_check(file, &configuration->dataplane, configuration->interfaces.items,
+                             configuration->interfaces.count);
+    sip_settings_check(file, &configuration->sip);
+    check_applications(configuration);
+    error = settings_status(file);
+    return error ? error
+                 : network_build(&configuration->network, file, configuration->interfaces.items,
+                                 configuration->interfaces.count);
+}
+
+void configuration_free(struct configuration *configuration)
+{
+    settings_close(configuration->file);
+    configuration->file = NULL;
+}
+
+void configuration_describe(FILE *out, const struct app_type *const *types)
+{
+    const char *heading = "| Setting | Type | Default | Meaning |\n|---|---|---|---|\n";
+
+    fputs(heading, out);
+    settings_describe(out, "", file_table);
+    for (; *types; types++) {
+        fprintf(out, "\n### Application type `%s`\n\n%s\n", (*types)->name, (*types)->help);
+        if ((*types)->settings) {
+            fprintf(out, "\n%s", heading);
+            settings_describe(out, "", (*types)->settings);
+        }
+    }
+}

@@ -1,0 +1,55 @@
+/* A whole configuration file, read and checked. It touches no device and writes no file. */
+#pragma once
+
+#include "container/application.h"
+#include "dataplane/network.h"
+#include "dataplane/runtime/log.h"
+#include "router/router.h"
+#include "sipstack/settings.h"
+
+struct node_settings {
+    const char *name;
+    SETTING_LIST(const char *) domains;
+    const char *state_dir;
+};
+
+struct capacity_settings {
+    uint32_t calls;
+    uint32_t calls_per_second;
+};
+
+struct management_settings {
+    const char *socket;
+    uint32_t drain_timeout_s;
+};
+
+struct log_settings {
+    enum log_level level;
+};
+
+struct configuration {
+    struct settings_file *file;
+    const struct app_type *const *types;
+    struct network network;
+
+    struct node_settings node;
+    struct dataplane_settings dataplane;
+    struct capacity_settings capacity;
+    struct sip_settings sip;
+    SETTING_LIST(struct interface_settings) interfaces;
+    SETTING_LIST(struct application) applications;
+    struct router router;
+    struct management_settings management;
+    struct log_settings log;
+};
+
+/*
+ * `types`, which ends with NULL, lists the applications to choose from. Each problem is a line on
+ * `errors`. Free the configuration either way.
+ */
+int configuration_load(struct configuration *configuration, const char *path,
+                       const struct app_type *const *types, FILE *errors);
+void configuration_free(struct configuration *configuration);
+
+/* Prints every setting, in Markdown. */
+void configuration_describe(FILE *out, const struct app_type *const *types);

@@ -1,0 +1,127 @@
+#include "control/loop.h"
+
+#include <signal.h>
+
+#include "sipstack/message/lines.h"
+
+enum {
+    MAX_EVENTS = 5
+};
+
+struct loop {
+    struct node *node;
+    struct event_base *base;
+    struct event *events[MAX_EVENTS];
+    size_t event_count;
+    bool stopping;
+    uint64_t drain_deadline; /* 0 until the node drains */
+};
+
+static void on_letter(evutil_socket_t fd __rte_unused, short what __rte_unused, void *context)
+{
+    struct loop *loop = context;
+
+    mailbox_end_sleep(&loop->node->dataplane.control);
+}
+
+static void on_tick(evutil_socket_t fd __rte_unused, short what __rte_unused, void *context)
+{
+    struct loop *loop = context;
+    uint64_t now = dataplane_clock(&loop->node->dataplane);
+
+    dataplane_tick(&loop->node->dataplane, now);
+    if (!loop->drain_deadline)
+        return;
+    if (node_is_idle(loop->node)) {
+        loop->stopping = true;
+    } else if (now >= loop->drain_deadline) {
+        log_write(LOG_LEVEL_WARNING,
+                  "management.drain_timeout_s has passed with calls in progress");
+        loop->stopping = true;
+    }
+}
+
+static void on_signal(evutil_socket_t signal, short what __rte_unused, void *context)
+{
+    struct loop *loop = context;
+    uint32_t timeout_s = loop->node->configuration->management.drain_timeout_s;
+
+    if (signal == SIGHUP) {
+        log_write(LOG_LEVEL_WARNING, "this version cannot reload; restart to apply a change");
+    } else if (signal == SIGINT || loop->drain_deadline) {
+        loop->stopping = true;
+    } else {
+        log_write(LOG_LEVEL_INFO, "draining for up to %u s; signal again to stop at once",
+                  timeout_s);
+        node_drain(loop->node);
+        loop->drain_deadline =
+            dataplane_clock(&loop->node->dataplane) + timeout_s * UINT64_C(1000) + 1;
+    }
+}
+
+static bool add_event(struct loop *loop, evutil_socket_t source, short what,
+                      event_callback_fn callback, const struct timeval *interval)
+{
+    struct event *event = event_new(loop->base, source, what | EV_PERSIST, callback, loop);
+
+    if (event)
+        loop->events[loop->event_count++] = event;
+    return event && event_add(event, interval) == 0;
+}
+
+static int prepare(struct loop *loop, struct management *management)
+{
+    const struct timeval tick = {.tv_usec = DATAPLANE_TICK_MS * 1000};
+
+    loop->base = event_base_new();
+    if (!loop->base ||
+        !add_event(loop, loop->node->dataplane.control.wake_fd, EV_READ, on_letter, NULL) ||
+        !add_event(loop, -1, 0, on_tick, &tick) ||
+        !add_event(loop, SIGTERM, EV_SIGNAL, on_signal, NULL) ||
+        !add_event(loop, SIGINT, EV_SIGNAL, on_signal, NULL) ||
+        !add_event(loop, SIGHUP, EV_SIGNAL, on_signal, NULL) ||
+        management_serve(management, loop->base, loop->node) < 0)
+        return log_failure(-ENOMEM, "cannot set up the event loop; check \"ulimit -n\"");
+    return 0;
+}
+
+static void announce(const struct node *node)
+{
+    const struct network *network = &node->configuration->network;
+
+    for (size_t i = 0; i < network->listener_count; i++)
+        log_write(LOG_LEVEL_INFO, "listening on udp:%s", network->listeners[i].text);
+    log_write(LOG_LEVEL_INFO, "%s ready: tandem " TANDEM_VERSION ", %u worker%s, %s scan",
+              node->configuration->node.name, node->dataplane.worker_count,
+              node->dataplane.worker_count == 1 ? "" : "s", sip_line_finder()->name);
+}
+
+static void serve(struct loop *loop)
+{
+    struct mailbox *mailbox = &loop->node->dataplane.control;
+
+    on_tick(-1, 0, loop);
+    announce(loop->node);
+    while (!loop->stopping) {
+        mailbox_drain(mailbox);
+        event_base_loop(loop->base, mailbox_begin_sleep(mailbox) ? EVLOOP_ONCE : EVLOOP_NONBLOCK);
+    }
+}
+
+int loop_run(struct node *node, struct management *management)
+{
+    struct loop loop = {.node = node};
+    int error = prepare(&loop, management);
+
+    if (!error)
+        error = dataplane_start(&node->dataplane);
+    if (!error)
+        serve(&loop);
+    dataplane_stop(&node->dataplane);
+    management_stop(management);
+    while (loop.event_count > 0)
+        event_free(loop.events[--loop.event_count]);
+    if (loop.base)
+        event_base_free(loop.base);
+    return error;
+}

@@ -1,0 +1,74 @@
+/* IP addresses, endpoints and prefixes. An IPv4 address is held in its IPv4-mapped form. */
+#pragma once
+
+#include "dataplane/runtime/writer.h"
+
+enum {
+    ENDPOINT_TEXT_SIZE = 56
+};
+
+struct ip_address {
+    uint8_t bytes[16];
+};
+
+struct endpoint {
+    struct ip_address address;
+    uint16_t port; /* host order */
+};
+
+/* An address and the length of its network part, counted in the 128 bits. */
+struct ip_prefix {
+    struct ip_address address;
+    uint8_t length;
+};
+
+enum {
+    IP_V4_OFFSET = 12,
+    IP_V4_PREFIX_BITS = IP_V4_OFFSET * 8,
+};
+
+/* `v4` is in network order here and below. */
+static inline struct ip_address ip_address_from_v4(uint32_t v4)
+{
+    struct ip_address address = {.bytes = {[10] = 0xff, [11] = 0xff}};
+
+    memcpy(address.bytes + IP_V4_OFFSET, &v4, sizeof(v4));
+    return address;
+}
+
+static inline uint32_t ip_address_v4(const struct ip_address *address)
+{
+    uint32_t v4;
+
+    memcpy(&v4, address->bytes + IP_V4_OFFSET, sizeof(v4));
+    return v4;
+}
+
+static inline bool ip_address_equal(const struct ip_address *a, const struct ip_address *b)
+{
+    return memcmp(a, b, sizeof(*a)) == 0;
+}
+
+static inline bool endpoint_equal(const struct endpoint *a, const struct endpoint *b)
+{
+    return a->port == b->port && ip_address_equal(&a->address, &b->address);
+}
+
+/* True if the text is a dotted IPv4 address. */
+bool ip_address_parse(struct slice text, struct ip_address *address);
+
+/* False for 0.0.0.0/8, multicast and the reserved block that holds 255.255.255.255. */
+bool ip_address_is_unicast(const struct ip_address *address);
+bool ip_address_is_loopback(const struct ip_address *address);
+
+void ip_address_write(struct writer *writer, const struct ip_address *address);
+
+/* Returns `text`, filled with "address:port", or with the address alone if the port is 0. */
+const char *endpoint_format(const struct endpoint *endpoint, char text[ENDPOINT_TEXT_SIZE]);
+
+/* True if the text is "address/length", or an address alone, which stands for one host. */
+bool ip_prefix_parse(struct slice text, struct ip_prefix *prefix);
+bool ip_prefix_contains(const struct ip_prefix *prefix, const struct ip_address *address);
+
+/* True if the address is the directed broadcast of the prefix. */
+bool ip_prefix_is_broadcast(const struct ip_prefix *prefix, const struct ip_address *address);

@@ -1,0 +1,214 @@
+#include "dataplane/dataplane.h"
+
+#include <rte_cycles.h>
+#include <rte_launch.h>
+#include <rte_malloc.h>
+
+#include "dataplane/host.h"
+#include "dataplane/runtime/log.h"
+#include "dataplane/socket/socket.h"
+
+enum {
+    CONTROL_LETTERS = 256,
+    /* A lone worker gets letters only about failures and from the control lcore. */
+    LONE_WORKER_LETTERS = 256,
+    WORKER_LETTERS = 4096,
+    HEAP_SLACK = 1 << 20,
+};
+
+static unsigned letter_count(const struct dataplane_settings *settings)
+{
+    return settings->worker_cpus.count == 1 ? LONE_WORKER_LETTERS : WORKER_LETTERS;
+}
+
+size_t dataplane_worker_footprint(const struct dataplane_plan *plan)
+{
+    return sizeof(struct worker) + plan->network->interface_count * sizeof(struct port_queue) +
+           mailbox_footprint(letter_count(plan->settings)) + plan->pool_bytes + plan->user_bytes +
+           HEAP_SLACK;
+}
+
+static int open_heaps(struct dataplane *dataplane, const struct dataplane_plan *plan)
+{
+    size_t sizes[RTE_MAX_NUMA_NODES] = {0};
+
+    for (size_t i = 0; i < plan->settings->worker_cpus.count; i++)
+        sizes[host_numa_node(plan->settings->worker_cpus.items[i])] +=
+            dataplane_worker_footprint(plan);
+    for (int node = 0; node < RTE_MAX_NUMA_NODES; node++) {
+        if (sizes[node] == 0)
+            continue;
+        int error =
+            heap_open(&dataplane->heaps[node], sizes[node], node, plan->settings->hugepages);
+        if (error)
+            return log_failure(error,
+                               "cannot reserve %zu MB: %s; lower the figures in \"capacity\"",
+                               sizes[node] >> 20, strerror(-error));
+    }
+    return 0;
+}
+
+static int open_worker(struct dataplane *dataplane, const struct dataplane_plan *plan)
+{
+    unsigned index = dataplane->worker_count;
+    int socket = dataplane->heaps[host_numa_node(plan->settings->worker_cpus.items[index])].socket;
+    struct worker *worker = rte_zmalloc_socket("worker", sizeof(*worker), 0, socket);
+
+    if (!worker)
+        return -ENOMEM;
+    dataplane->workers[dataplane->worker_count++] = worker;
+    worker->dataplane = dataplane;
+    worker->network = plan->network;
+    worker->runtime.index = index;
+    worker->runtime.socket = socket;
+    worker->runtime.control = &dataplane->control;
+    worker->queues = rte_calloc_socket("queues", plan->network->interface_count,
+                                       sizeof(*worker->queues), 0, socket);
+    void *region = rte_malloc_socket("pool", plan->pool_bytes, 0, socket);
+    if (region)
+        pool_init(&worker->runtime.pool, region, plan->pool_bytes);
+    if (!region || !worker->queues)
+        return -ENOMEM;
+
+    int error = mailbox_open(&worker->runtime.mailbox, letter_count(plan->settings), 0, socket);
+    if (!error)
+        error = hash_key_generate(&worker->runtime.random_key);
+    if (error)
+        return error;
+    worker->descriptors[worker->descriptor_count++] =
+        (struct pollfd){.fd = worker->runtime.mailbox.wake_fd, .events = POLLIN};
+    worker->next_ip_id = runtime_random(&worker->runtime);
+    reassembly_init(worker);
+    return 0;
+}
+
+static void close_worker(struct worker *worker)
+{
+    arp_finish(worker);
+    for (size_t i = 0; worker->queues && i < worker->network->interface_count; i++)
+        port_queue_discard(&worker->queues[i]);
+    mailbox_close(&worker->runtime.mailbox);
+    pool_finish(&worker->runtime.pool);
+    rte_free(worker->runtime.pool.blocks);
+    rte_free(worker->queues);
+    rte_free(worker);
+}
+
+static int open_interface(struct dataplane *dataplane, unsigned index)
+{
+    const struct interface_settings *interface = &dataplane->network->interfaces[index];
+    struct port *port = &dataplane->ports[index];
+
+    if (interface->device.kind == DEVICE_SOCKET)
+        return socket_open(dataplane, index);
+    int error = port_open(port, interface, dataplane->worker_count);
+    if (error)
+        return error;
+
+    /* Ports with few queues start at different workers, to spread the receiving. */
+    for (unsigned i = 0; i < dataplane->worker_count; i++) {
+        struct worker *worker = dataplane->workers[(index + i) % dataplane->worker_count];
+
+        port_queue_attach(&worker->queues[index], port, i, worker->counters);
+        if (i < port->queue_count)
+            port->relays[i].owner = &worker->runtime.mailbox;
+    }
+    return 0;
+}
+
+int dataplane_open(struct dataplane *dataplane, const struct dataplane_plan *plan)
+{
+    const unsigned workers = plan->settings->worker_cpus.count;
+
+    memset(dataplane, 0, sizeof(*dataplane));
+    dataplane->settings = plan->settings;
+    dataplane->network = plan->network;
+    dataplane->cycles_per_ms = rte_get_tsc_hz() / MS_PER_S;
+    for (size_t i = 0; i < RTE_DIM(dataplane->sockets); i++)
+        dataplane->sockets[i] = -1;
+
+    int error = open_heaps(dataplane, plan);
+    if (error)
+        return error;
+    /* Each worker has at most one letter of its own, to the router, with the control lcore. */
+    error = mailbox_open(&dataplane->control, CONTROL_LETTERS, workers, SOCKET_ID_ANY);
+    if (!error)
+        error = neighbours_open(&dataplane->neighbours, workers);
+    while (!error && dataplane->worker_count < workers)
+        error = open_worker(dataplane, plan);
+    if (error)
+        return log_failure(error,
+                           "cannot set up the workers: %s; lower the figures in \"capacity\", or "
+                           "give their NUMA node more memory",
+                           strerror(-error));
+
+    for (unsigned i = 0; !error && i < plan->network->interface_count; i++)
+        error = open_interface(dataplane, i);
+    dataplane->first_cycle = rte_get_tsc_cycles();
+    return error;
+}
+
+void dataplane_close(struct dataplane *dataplane)
+{
+    while (dataplane->worker_count > 0)
+        close_worker(dataplane->workers[--dataplane->worker_count]);
+    for (size_t i = 0; i < RTE_DIM(dataplane->ports); i++)
+        port_close(&dataplane->ports[i]);
+    socket_close_all(dataplane);
+    neighbours_close(&dataplane->neighbours);
+    mailbox_close(&dataplane->control);
+    for (size_t i = 0; i < RTE_DIM(dataplane->heaps); i++)
+        heap_close(&dataplane->heaps[i]);
+}
+
+static int run_worker(void *worker)
+{
+    worker_run(worker);
+    return 0;
+}
+
+int dataplane_start(struct dataplane *dataplane)
+{
+    for (unsigned i = 0; i < dataplane->worker_count; i++) {
+        int error = rte_eal_remote_launch(run_worker, dataplane->workers[i], i + 1);
+        if (error)
+            return log_failure(error, "cannot start worker %u: %s", i, strerror(-error));
+    }
+    return 0;
+}
+
+void dataplane_stop(struct dataplane *dataplane)
+{
+    __atomic_store_n(&dataplane->stopping, true, __ATOMIC_RELAXED);
+    rte_eal_mp_wait_lcore();
+}
+
+void dataplane_tick(struct dataplane *dataplane, uint64_t now)
+{
+    for (unsigned i = 0; i < dataplane->network->interface_count; i++)
+        if (dataplane->ports[i].started && port_watch_link(&dataplane->ports[i], now))
+            arp_order_announcement(dataplane->workers[0], i);
+    neighbours_sweep(&dataplane->neighbours, now);
+}
+
+uint64_t dataplane_clock(const struct dataplane *dataplane)
+{
+    return (rte_get_tsc_cycles() - dataplane->first_cycle) / dataplane->cycles_per_ms;
+}
+
+void dataplane_visit_counters(const struct dataplane *dataplane, struct counter_visitor *visitor)
+{
+    static const char *const names[] = {
+#define X(id, name, help) name,
+        DATAPLANE_COUNTERS(X)
+#undef X
+    };
+    uint64_t missed = socket_drops(dataplane);
+
+    for (unsigned i = 0; i < dataplane->worker_count; i++)
+        for (size_t j = 0; j < RTE_DIM(names); j++)
+            visitor->visit(visitor, names[j], counter_read(&dataplane->workers[i]->counters[j]));
+    for (size_t i = 0; i < dataplane->network->interface_count; i++)
+        missed += port_drops(&dataplane->ports[i]);
+    visitor->visit(visitor, "drop_device", missed);
+}

@@ -1,0 +1,55 @@
+/* The ports, sockets and workers of a node. Call these functions from the control lcore. */
+#pragma once
+
+#include <rte_config.h>
+
+#include "dataplane/net/neighbours.h"
+#include "dataplane/port/port.h"
+#include "dataplane/runtime/heap.h"
+#include "dataplane/worker.h"
+
+enum {
+    DATAPLANE_TICK_MS = 100
+};
+
+/* What is to be built. The pointers must outlive the dataplane. */
+struct dataplane_plan {
+    const struct dataplane_settings *settings;
+    const struct network *network;
+    size_t pool_bytes; /* each worker's pool */
+    size_t user_bytes; /* heap that the layers above allocate for each worker */
+};
+
+struct dataplane {
+    const struct dataplane_settings *settings;
+    const struct network *network;
+    uint64_t first_cycle;
+    uint64_t cycles_per_ms;
+    bool stopping;
+    unsigned worker_count;
+    struct worker *workers[DATAPLANE_MAX_WORKERS];
+    int sockets[NETWORK_MAX_LISTENERS]; /* by listener; -1 on a DPDK port */
+    struct port ports[DATAPLANE_MAX_INTERFACES];
+    struct neighbours neighbours;
+    struct heap heaps[RTE_MAX_NUMA_NODES];
+    struct mailbox control __rte_cache_aligned;
+};
+
+/* The memory that each worker takes from its NUMA node. */
+size_t dataplane_worker_footprint(const struct dataplane_plan *plan);
+
+/* EAL must be running. Logs the cause of a failure. Close the dataplane either way. */
+int dataplane_open(struct dataplane *dataplane, const struct dataplane_plan *plan);
+void dataplane_close(struct dataplane *dataplane);
+
+/* Runs each worker on its lcore, until dataplane_stop() returns. */
+int dataplane_start(struct dataplane *dataplane);
+void dataplane_stop(struct dataplane *dataplane);
+
+/* Watches links and ages neighbours. Call it every DATAPLANE_TICK_MS. */
+void dataplane_tick(struct dataplane *dataplane, uint64_t now);
+
+/* Milliseconds since the dataplane opened. Any core may call. */
+uint64_t dataplane_clock(const struct dataplane *dataplane);
+
+void dataplane_visit_counters(const struct dataplane *dataplane, struct counter_visitor *visitor);

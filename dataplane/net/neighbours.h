@@ -1,0 +1,51 @@
+/*
+ * The node's table of MAC addresses. The control lcore is its one writer; workers read it without
+ * a lock, and send their changes by letter.
+ */
+#pragma once
+
+#include <rte_ether.h>
+#include <rte_rcu_qsbr.h>
+
+struct worker;
+
+struct neighbour_key {
+    uint32_t interface;
+    uint32_t address; /* network order */
+};
+
+struct neighbour {
+    struct rte_ether_addr mac;
+    uint16_t confirmed; /* in seconds; an entry is swept long before this wraps */
+};
+
+struct neighbours {
+    struct rte_hash *index;
+    struct rte_rcu_qsbr *readers;
+    uint64_t next_sweep;
+};
+
+int neighbours_open(struct neighbours *neighbours, unsigned workers);
+void neighbours_close(struct neighbours *neighbours);
+
+/* Control lcore. Forgets what has not been confirmed for a long time. */
+void neighbours_sweep(struct neighbours *neighbours, uint64_t now);
+
+bool neighbours_find(const struct neighbours *neighbours, struct neighbour_key key,
+                     struct neighbour *found);
+
+/* Asks the control lcore to record `mac` as confirmed now or, given NULL, to forget the key. */
+void neighbours_report(struct worker *worker, struct neighbour_key key,
+                       const struct rte_ether_addr *mac);
+
+/* Each worker calls this between polls, so that deleted slots can be used again. */
+static inline void neighbours_quiesce(struct neighbours *neighbours, unsigned worker)
+{
+    rte_rcu_qsbr_quiescent(neighbours->readers, worker);
+}
+
+/* Seconds since the neighbour was confirmed. Another core's clock may be a little ahead. */
+static inline int neighbour_age(const struct neighbour *neighbour, uint64_t now)
+{
+    return (int16_t)(now / 1000 - neighbour->confirmed);
+}

@@ -1,0 +1,178 @@
+#include "dataplane/network.h"
+
+#include <errno.h>
+
+static void add_route(struct network *network, struct route route)
+{
+    size_t at = network->route_count++;
+
+    for (; at > 0 && network->routes[at - 1].to.length < route.to.length; at--)
+        network->routes[at] = network->routes[at - 1];
+    network->routes[at] = route;
+}
+
+static void add_listener(struct network *network, unsigned interface,
+                         const struct ip_prefix *address, uint16_t port)
+{
+    struct listener *listener = &network->listeners[network->listener_count++];
+
+    *listener = (struct listener){
+        .local = {address->address, port},
+        .interface = interface,
+        .network = address,
+    };
+    listener->host_port = slice_of(endpoint_format(&listener->local, listener->text));
+}
+
+static void add_interface(struct network *network, unsigned index)
+{
+    const struct interface_settings *interface = &network->interfaces[index];
+    const struct ip_prefix everywhere = {ip_address_from_v4(0), IP_V4_PREFIX_BITS};
+
+    for (size_t i = 0; i < interface->addresses.count; i++) {
+        add_route(network, (struct route){.to = interface->addresses.items[i], .interface = index});
+        for (size_t j = 0; j < interface->listen.count; j++)
+            add_listener(network, index, &interface->addresses.items[i],
+                         interface->listen.items[j]);
+    }
+    for (size_t i = 0; i < interface->routes.count; i++)
+        add_route(network, (struct route){interface->routes.items[i].to,
+                                          interface->routes.items[i].via, index});
+
+    /* Behind a socket, the kernel knows the way to everywhere else. */
+    if (ip_address_is_unicast(&interface->gateway) ||
+        (interface->device.kind == DEVICE_SOCKET &&
+         !ip_address_is_loopback(&interface->addresses.items[0].address)))
+        add_route(network, (struct route){everywhere, interface->gateway, index});
+}
+
+int network_build(struct network *network, struct settings_file *file,
+                  const struct interface_settings *interfaces, size_t count)
+{
+    size_t listeners = 0;
+    size_t routes = 0;
+
+    for (size_t i = 0; i < count; i++) {
+        listeners += interfaces[i].addresses.count * interfaces[i].listen.count;
+        routes += interfaces[i].addresses.count + interfaces[i].routes.count + 1;
+        if (listeners > NETWORK_MAX_LISTENERS)
+            return settings_error(file, &interfaces[i].listen,
+                                  "too many listeners; addresses times ports may come to %d",
+                                  NETWORK_MAX_LISTENERS);
+    }
+    *network = (struct network){
+        .interfaces = interfaces,
+        .interface_count = count,
+        .listeners = settings_allocate(file, listeners, sizeof(struct listener)),
+        .routes = settings_allocate(file, routes, sizeof(struct route)),
+    };
+    if (!network->listeners || !network->routes)
+        return -ENOMEM;
+    for (size_t i = 0; i < count; i++)
+        add_interface(network, i);
+    return 0;
+}
+
+int network_find_listener(const struct network *network, const struct endpoint *local)
+{
+    for (size_t i = 0; i < network->listener_count; i++)
+        if (endpoint_equal(&network->listeners[i].local, local))
+            return (int)i;
+    return -ENOENT;
+}
+
+bool network_has_address(const struct network *network, unsigned interface,
+                         const struct ip_address *address)
+{
+    const struct interface_settings *settings = &network->interfaces[interface];
+
+    for (size_t i = 0; i < settings->addresses.count; i++)
+        if (ip_address_equal(&settings->addresses.items[i].address, address))
+            return true;
+    return false;
+}
+
+bool network_is_host(const struct network *network, const struct ip_address *address)
+{
+    for (size_t i = 0; i < network->listener_count; i++)
+        if (ip_prefix_is_broadcast(network->listeners[i].network, address))
+            return false;
+    return ip_address_is_unicast(address);
+}
+
+bool network_trusts(const struct network *network, const struct flow *flow)
+{
+    const struct interface_settings *interface = network_interface_of(network, flow);
+
+    /* A request must not gain trust by passing through this node a second time. */
+    for (size_t i = 0; i < interface->trusted.count; i++)
+        if (ip_prefix_contains(&interface->trusted.items[i], &flow->peer.address))
+            return network_find_listener(network, &flow->peer) < 0;
+    return false;
+}
+
+static const struct route *find_route(const struct network *network,
+                                      const struct ip_address *destination, unsigned interface)
+{
+    const struct route *best = NULL;
+
+    for (size_t i = 0; i < network->route_count; i++) {
+        const struct route *route = &network->routes[i];
+
+        if (best && route->to.length < best->to.length)
+            break;
+        if (!ip_prefix_contains(&route->to, destination))
+            continue;
+        if (route->interface == interface)
+            return route;
+        if (!best)
+            best = route;
+    }
+    return best;
+}
+
+static const struct ip_address *neighbour_of(const struct route *route,
+                                             const struct ip_address *destination)
+{
+    return ip_address_is_unicast(&route->via) ? &route->via : destination;
+}
+
+int network_select(const struct network *network, const struct endpoint *peer, unsigned preferred,
+                   struct flow *flow)
+{
+    const struct route *route =
+        find_route(network, &peer->address, network->listeners[preferred].interface);
+    unsigned best = 0;
+
+    if (!route || peer->port == 0 || !network_is_host(network, &peer->address) ||
+        (ip_address_is_loopback(&peer->address) && !ip_address_is_loopback(&route->to.address)))
+        return -ENETUNREACH;
+
+    const struct ip_address *neighbour = neighbour_of(route, &peer->address);
+    flow->peer = *peer;
+    for (size_t i = 0; i < network->listener_count; i++) {
+        const struct listener *listener = &network->listeners[i];
+        unsigned merit =
+            1 + (i == preferred) + 2 * ip_prefix_contains(listener->network, neighbour);
+
+        if (listener->interface == route->interface && merit > best) {
+            best = merit;
+            flow->listener = i;
+        }
+    }
+    return 0;
+}
+
+int network_next_hop(const struct network *network, unsigned interface,
+                     const struct ip_address *destination, struct ip_address *next_hop)
+{
+    for (size_t i = 0; i < network->route_count; i++) {
+        const struct route *route = &network->routes[i];
+
+        if (route->interface == interface && ip_prefix_contains(&route->to, destination)) {
+            *next_hop = *neighbour_of(route, destination);
+            return 0;
+        }
+    }
+    return -ENETUNREACH;
+}

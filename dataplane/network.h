@@ -1,0 +1,65 @@
+/* The node's interfaces, listeners and routes. Built once from the settings; any core may read. */
+#pragma once
+
+#include "dataplane/flow.h"
+#include "dataplane/settings.h"
+
+enum {
+    NETWORK_MAX_LISTENERS = 256
+};
+
+struct listener {
+    struct endpoint local;
+    unsigned interface;
+    const struct ip_prefix *network;
+    struct slice host_port; /* "192.0.2.1:5060" */
+    char text[ENDPOINT_TEXT_SIZE];
+};
+
+struct route {
+    struct ip_prefix to;
+    struct ip_address via; /* all zero when the destination is on the link */
+    unsigned interface;
+};
+
+struct network {
+    const struct interface_settings *interfaces;
+    size_t interface_count;
+    struct listener *listeners;
+    size_t listener_count;
+    struct route *routes; /* the longest prefix first */
+    size_t route_count;
+};
+
+/* The network lives as long as the file. */
+int network_build(struct network *network, struct settings_file *file,
+                  const struct interface_settings *interfaces, size_t count);
+
+/* The index of the listener at `local`, or -ENOENT. */
+int network_find_listener(const struct network *network, const struct endpoint *local);
+
+bool network_has_address(const struct network *network, unsigned interface,
+                         const struct ip_address *address);
+
+/* False for an address that stands for no host, or for many. */
+bool network_is_host(const struct network *network, const struct ip_address *address);
+
+/* True if the flow's peer is in the `trusted` list of the flow's interface. */
+bool network_trusts(const struct network *network, const struct flow *flow);
+
+/*
+ * Chooses the listener to reach `peer` from: on the interface with the longest matching route,
+ * and `preferred` where that is as good as any. Returns -ENETUNREACH if there is none.
+ */
+int network_select(const struct network *network, const struct endpoint *peer, unsigned preferred,
+                   struct flow *flow);
+
+/* The neighbour on `interface` that leads to `destination`, or -ENETUNREACH. */
+int network_next_hop(const struct network *network, unsigned interface,
+                     const struct ip_address *destination, struct ip_address *next_hop);
+
+static inline const struct interface_settings *network_interface_of(const struct network *network,
+                                                                    const struct flow *flow)
+{
+    return &network->interfaces[network->listeners[flow->listener].interface];
+}

@@ -1,0 +1,57 @@
+/* A DPDK port: its set-up, and what its workers share. The functions are the control lcore's. */
+#pragma once
+
+#include <rte_ethdev.h>
+
+#include "dataplane/runtime/mailbox.h"
+#include "dataplane/settings.h"
+
+enum {
+    PORT_MTU = RTE_ETHER_MTU,
+    PORT_BURST = 32,
+    PORT_BACKLOG = 512, /* frames that a worker holds while the device takes no more */
+};
+
+/* The way into a transmit queue for workers that have none of their own. */
+struct port_relay {
+    struct rte_ring *frames;
+    struct mailbox *owner;
+};
+
+struct port {
+    const struct interface_settings *interface;
+    uint16_t id;
+    uint16_t queue_count;
+    bool attached;
+    bool started;
+    bool offloads_checksums; /* on transmit */
+    struct rte_ether_addr mac;
+    struct rte_mempool *buffers;
+    struct port_relay relays[DATAPLANE_MAX_WORKERS];
+
+    bool link_up;
+    unsigned announcements_left;
+    uint64_t next_announcement;
+};
+
+/* How a device is to be run, given what it offers. */
+struct port_plan {
+    uint16_t queue_count;
+    struct rte_eth_conf configuration;
+};
+
+struct port_plan port_plan(const struct interface_settings *interface,
+                           const struct rte_eth_dev_info *offered, unsigned workers);
+
+/* The most that port_open() takes from EAL's heap. */
+size_t port_footprint(const struct interface_settings *interface, unsigned workers);
+
+/* Logs the cause of a failure. Close the port either way. */
+int port_open(struct port *port, const struct interface_settings *interface, unsigned workers);
+void port_close(struct port *port);
+
+/* Logs a change of link state. Returns true when the port's addresses are to be announced. */
+bool port_watch_link(struct port *port, uint64_t now);
+
+/* Frames that the device says it lost. */
+uint64_t port_drops(const struct port *port);

@@ -1,0 +1,130 @@
+/* A run of bytes that someone else owns, passed by value. It is not NUL-terminated. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+/* `data` is NULL for "absent", which is not the same as present and empty. */
+struct slice {
+    const char *data;
+    size_t length;
+};
+
+#define SLICE(literal) ((struct slice){"" literal, sizeof(literal) - 1})
+#define SLICE_NONE ((struct slice){NULL, 0})
+
+/* The two arguments of printf's "%.*s". */
+#define SLICE_PRINT(slice) (int)(slice).length, (slice).data ? (slice).data : ""
+
+static inline struct slice slice_of(const char *string)
+{
+    return (struct slice){string, string ? strlen(string) : 0};
+}
+
+static inline struct slice slice_between(const char *start, const char *end)
+{
+    return (struct slice){start, (size_t)(end - start)};
+}
+
+static inline const char *slice_end(struct slice slice)
+{
+    return slice.data + slice.length;
+}
+
+/* What is left after `count` bytes, which the slice must have. */
+static inline struct slice slice_after(struct slice slice, size_t count)
+{
+    return (struct slice){slice.data + count, slice.length - count};
+}
+
+/* The first `count` bytes, or all of them if there are fewer. */
+static inline struct slice slice_head(struct slice slice, size_t count)
+{
+    return (struct slice){slice.data, count < slice.length ? count : slice.length};
+}
+
+static inline bool slice_equal(struct slice a, struct slice b)
+{
+    return a.length == b.length && (a.length == 0 || memcmp(a.data, b.data, a.length) == 0);
+}
+
+static inline char ascii_lower(char c)
+{
+    return c >= 'A' && c <= 'Z' ? (char)(c + ('a' - 'A')) : c;
+}
+
+static inline bool slice_equal_nocase(struct slice a, struct slice b)
+{
+    if (a.length != b.length)
+        return false;
+    for (size_t i = 0; i < a.length; i++)
+        if (a.data[i] != b.data[i] && ascii_lower(a.data[i]) != ascii_lower(b.data[i]))
+            return false;
+    return true;
+}
+
+/* The first `byte` in the slice, or NULL. */
+static inline const char *slice_find(struct slice slice, char byte)
+{
+    return slice.length ? memchr(slice.data, byte, slice.length) : NULL;
+}
+
+static inline size_t slices_length(const struct slice *pieces, size_t count)
+{
+    size_t length = 0;
+
+    for (size_t i = 0; i < count; i++)
+        length += pieces[i].length;
+    return length;
+}
+
+/* Copies the pieces, none of them absent, to a buffer with room for all. Returns their length. */
+static inline size_t slices_join(char *buffer, const struct slice *pieces, size_t count)
+{
+    char *cursor = buffer;
+
+    for (size_t i = 0; i < count; i++)
+        cursor = mempcpy(cursor, pieces[i].data, pieces[i].length);
+    return cursor - buffer;
+}
+
+/* True if the slice is a decimal number, leading zeros allowed, of at most `maximum`. */
+static inline bool slice_to_number(struct slice slice, uint32_t maximum, uint32_t *number)
+{
+    uint64_t value = 0;
+
+    for (size_t i = 0; i < slice.length; i++) {
+        unsigned digit = (unsigned char)slice.data[i] - '0';
+        value = value * 10 + digit;
+        if (digit > 9 || value > maximum)
+            return false;
+    }
+    *number = (uint32_t)value;
+    return slice.length > 0;
+}
+
+/* The value of a hexadecimal digit in either case, or -1. */
+static inline int hex_digit_value(char c)
+{
+    if (c >= '0' && c <= '9')
+        return c - '0';
+    c = ascii_lower(c);
+    return c >= 'a' && c <= 'f' ? c - 'a' + 10 : -1;
+}
+
+/* True if the slice is 1 to 16 hexadecimal digits. */
+static inline bool slice_to_hex(struct slice slice, uint64_t *number)
+{
+    uint64_t value = 0;
+
+    for (size_t i = 0; i < slice.length; i++) {
+        int digit = hex_digit_value(slice.data[i]);
+        if (digit < 0)
+            return false;
+        value = value << 4 | (unsigned)digit;
+    }
+    *number = value;
+    return slice.length > 0 && slice.length <= 16;
+}

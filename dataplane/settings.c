@@ -1,0 +1,219 @@
+#include "dataplane/settings.h"
+
+#include <sched.h>
+
+#include <rte_pci.h>
+
+static const char *parse_address(const char *text, void *value)
+{
+    if (!ip_address_parse(slice_of(text), value) || !ip_address_is_unicast(value))
+        return "is not a host's IPv4 address; write one such as \"192.0.2.1\"";
+    return NULL;
+}
+
+static const char *parse_prefix(const char *text, void *value)
+{
+    if (!ip_prefix_parse(slice_of(text), value))
+        return "is not an IPv4 prefix; write one such as \"192.0.2.0/24\"";
+    return NULL;
+}
+
+static const char *parse_own_address(const char *text, void *value)
+{
+    struct ip_prefix *prefix = value;
+
+    if (!strchr(text, '/') || !ip_prefix_parse(slice_of(text), prefix))
+        return "is not an IPv4 address with a prefix length; write one such as \"192.0.2.1/24\"";
+    if (!ip_address_is_unicast(&prefix->address) ||
+        ip_prefix_is_broadcast(prefix, &prefix->address))
+        return "is not an address that a host can have; give the one that peers send to";
+    return NULL;
+}
+
+static const char *parse_listen(const char *text, void *value)
+{
+    const char *colon = strchr(text, ':');
+    uint32_t port;
+
+    if (!colon)
+        return "is not a transport and a port; write one such as \"udp:5060\"";
+    if (!slice_equal_nocase(slice_between(text, colon), SLICE("udp")))
+        return "names a transport that this version lacks; use \"udp\"";
+    if (!slice_to_number(slice_of(colon + 1), UINT16_MAX, &port) || port == 0)
+        return "has a port that is out of range; use 1 to 65535";
+    *(uint16_t *)value = port;
+    return NULL;
+}
+
+static const char *parse_device(const char *text, void *value)
+{
+    struct device *device = value;
+    size_t length = strcspn(text, ",");
+    struct rte_pci_addr pci;
+
+    *device = (struct device){.text = text, .arguments = text + length + (text[length] == ',')};
+    snprintf(device->name, sizeof(device->name), "%.*s", (int)length, text);
+    if (!strcasecmp(text, "socket")) {
+        device->kind = DEVICE_SOCKET;
+    } else if (rte_pci_addr_parse(device->name, &pci) == 0) {
+        device->kind = DEVICE_PCI;
+        rte_pci_device_name(&pci, device->name, sizeof(device->name));
+    } else if (length < sizeof(device->name) && !strncmp(text, "net_", strlen("net_"))) {
+        device->kind = DEVICE_VIRTUAL;
+    } else {
+        return "is not a device; write a PCI address such as \"0000:3b:00.0\", a DPDK virtual "
+               "device such as \"net_af_packet0,iface=eth1\", or \"socket\"";
+    }
+    if ((device_has_driver(device, "net_af_packet") || device_has_driver(device, "net_af_xdp")) &&
+        device_argument(device, "iface").length == 0)
+        return "names no kernel interface; add \",iface=NAME\"";
+    return NULL;
+}
+
+static const struct setting_format address_format = {"address", sizeof(struct ip_address),
+                                                     parse_address};
+static const struct setting_format prefix_format = {"prefix", sizeof(struct ip_prefix),
+                                                    parse_prefix};
+static const struct setting_format own_address_format = {"address/length", sizeof(struct ip_prefix),
+                                                         parse_own_address};
+static const struct setting_format listen_format = {"transport:port", sizeof(uint16_t),
+                                                    parse_listen};
+static const struct setting_format device_format = {"device", sizeof(struct device), parse_device};
+
+const struct setting dataplane_settings_table[] = {
+    {SETTING(struct dataplane_settings, control_cpu, SETTING_INTEGER), .fallback = "0",
+     .maximum = CPU_SETSIZE - 1, .help = "The CPU of the control lcore."},
+    {SETTING(struct dataplane_settings, worker_cpus, SETTING_INTEGER), .list = true,
+     .fallback = "0", .maximum = CPU_SETSIZE - 1,
+     .help = "One worker starts for each entry. A CPU may repeat, or be the control CPU."},
+    {SETTING(struct dataplane_settings, idle, SETTING_CHOICE), .fallback = "sleep",
+     .choices = (const char *const[]){"sleep", "spin", NULL},
+     .help = "An idle worker sleeps for up to 1 ms at a time, or never yields its CPU."},
+    {SETTING(struct dataplane_settings, hugepages, SETTING_BOOLEAN), .fallback = "false",
+     .help = "Use reserved hugepages, as a PCI NIC requires. They need no mount."},
+    {0},
+};
+
+static const struct setting route_settings_table[] = {
+    {SETTING(struct route_settings, to, SETTING_PARSED), .format = &prefix_format, .required = true,
+     .help = "The destinations."},
+    {SETTING(struct route_settings, via, SETTING_PARSED), .format = &address_format,
+     .required = true, .help = "The router, on one of the interface's networks."},
+    {0},
+};
+
+const struct setting interface_settings_table[] = {
+    {SETTING(struct interface_settings, name, SETTING_STRING), .required = true,
+     .help = "The interface's name in logs."},
+    {SETTING(struct interface_settings, device, SETTING_PARSED), .format = &device_format,
+     .required = true, .help = "A PCI address, a DPDK virtual device, or `\"socket\"`."},
+    {SETTING(struct interface_settings, addresses, SETTING_PARSED), .format = &own_address_format,
+     .list = true, .required = true, .help = "The node's own addresses, such as `192.0.2.1/24`."},
+    {SETTING(struct interface_settings, listen, SETTING_PARSED), .format = &listen_format,
+     .list = true, .fallback = "udp:5060", .help = "Where SIP is served, on each address."},
+    {SETTING(struct interface_settings, trusted, SETTING_PARSED), .format = &prefix_format,
+     .list = true, .help = "Sources whose requests on this interface are served."},
+    {SETTING(struct interface_settings, gateway, SETTING_PARSED), .format = &address_format,
+     .help = "The default router."},
+    {SETTING(struct interface_settings, routes, SETTING_GROUP), .list = true,
+     .members = route_settings_table, .size = sizeof(struct route_settings),
+     .help = "Static routes."},
+    {SETTING(struct interface_settings, queues, SETTING_INTEGER), .fallback = "0",
+     .maximum = DATAPLANE_MAX_WORKERS,
+     .help = "Queue pairs. 0 means one a worker as far as the device goes, but one on memif and "
+             "tap."},
+    {0},
+};
+
+bool device_has_driver(const struct device *device, const char *driver)
+{
+    return device->kind == DEVICE_VIRTUAL && !strncmp(device->name, driver, strlen(driver));
+}
+
+struct slice device_argument(const struct device *device, const char *key)
+{
+    size_t key_length = strlen(key);
+
+    for (const char *at = device->arguments; *at; at += *at == ',') {
+        const char *end = at + strcspn(at, ",");
+
+        if (!strncmp(at, key, key_length) && at[key_length] == '=')
+            return slice_between(at + key_length + 1, end);
+        at = end;
+    }
+    return SLICE_NONE;
+}
+
+static void check_router(struct settings_file *file, const struct interface_settings *interface,
+                         const struct ip_address *router)
+{
+    bool on_link = false;
+
+    for (size_t i = 0; i < interface->addresses.count; i++) {
+        if (ip_address_equal(&interface->addresses.items[i].address, router)) {
+            settings_error(file, router, "this is the node's own address; give the router's");
+            return;
+        }
+        on_link |= ip_prefix_contains(&interface->addresses.items[i], router);
+    }
+    if (!on_link)
+        settings_error(file, router,
+                       "the router is on none of this interface's networks; check its address "
+                       "and the prefix lengths in \"addresses\"");
+}
+
+static void check_addresses_differ(struct settings_file *file, const struct interface_settings *a,
+                                   const struct interface_settings *b)
+{
+    for (size_t i = 0; i < a->addresses.count; i++)
+        for (size_t j = 0; j < (a == b ? i : b->addresses.count); j++)
+            if (ip_address_equal(&a->addresses.items[i].address, &b->addresses.items[j].address))
+                settings_error(file, &a->addresses.items[i],
+                               "interface \"%s\" already has this address; remove one", b->name);
+}
+
+static void check_interface(struct settings_file *file, const struct interface_settings *interface)
+{
+    if (interface->listen.count == 0)
+        settings_error(file, &interface->listen, "the list is empty; add \"udp:5060\"");
+    for (size_t i = 0; i < interface->listen.count; i++)
+        for (size_t j = 0; j < i; j++)
+            if (interface->listen.items[i] == interface->listen.items[j])
+                settings_error(file, &interface->listen.items[i],
+                               "this port is listed twice; remove one");
+    check_addresses_differ(file, interface, interface);
+    if (ip_address_is_unicast(&interface->gateway))
+        check_router(file, interface, &interface->gateway);
+    for (size_t i = 0; i < interface->routes.count; i++)
+        check_router(file, interface, &interface->routes.items[i].via);
+}
+
+static void check_interfaces_differ(struct settings_file *file, const struct interface_settings *a,
+                                    const struct interface_settings *b)
+{
+    if (!strcmp(a->name, b->name))
+        settings_error(file, &a->name, "another interface is named \"%s\"; rename one", a->name);
+    if (a->device.kind != DEVICE_SOCKET && !strcmp(a->device.name, b->device.name))
+        settings_error(file, &a->device,
+                       "interface \"%s\" already uses %s; give each its own device, numbering "
+                       "virtual ones differently",
+                       b->name, a->device.name);
+    check_addresses_differ(file, a, b);
+}
+
+int dataplane_settings_check(struct settings_file *file, const struct dataplane_settings *settings,
+                             const struct interface_settings *interfaces, size_t count)
+{
+    if (settings->worker_cpus.count == 0 || settings->worker_cpus.count > DATAPLANE_MAX_WORKERS)
+        settings_error(file, &settings->worker_cpus, "list from 1 to %d CPUs",
+                       DATAPLANE_MAX_WORKERS);
+    if (count > DATAPLANE_MAX_INTERFACES)
+        return settings_error(file, &interfaces[DATAPLANE_MAX_INTERFACES].name,
+                              "too many interfaces; the limit is %d", DATAPLANE_MAX_INTERFACES);
+    for (size_t i = 0; i < count; i++) {
+        check_interface(file, &interfaces[i]);
+        for (size_t j = 0; j < i; j++)
+            check_interfaces_differ(file, &interfaces[i], &interfaces[j]);
+    }
+    return settings_status(file);
+}

@@ -1,0 +1,64 @@
+/* The `dataplane` and `interfaces` settings. */
+#pragma once
+
+#include "config/settings.h"
+#include "dataplane/address.h"
+
+enum {
+    DATAPLANE_MAX_WORKERS = 127, /* EAL's limit on lcores, less the control lcore */
+    DATAPLANE_MAX_INTERFACES = 32,
+};
+
+enum idle_mode {
+    IDLE_SLEEP,
+    IDLE_SPIN,
+};
+
+struct dataplane_settings {
+    uint32_t control_cpu;
+    SETTING_LIST(uint32_t) worker_cpus;
+    enum idle_mode idle;
+    bool hugepages;
+};
+
+enum device_kind {
+    DEVICE_SOCKET,
+    DEVICE_PCI,
+    DEVICE_VIRTUAL,
+};
+
+struct device {
+    enum device_kind kind;
+    const char *text;      /* as written */
+    const char *arguments; /* what follows the first comma, or "" */
+    char name[64];         /* what DPDK calls the port */
+};
+
+struct route_settings {
+    struct ip_prefix to;
+    struct ip_address via;
+};
+
+struct interface_settings {
+    const char *name;
+    struct device device;
+    SETTING_LIST(struct ip_prefix) addresses;
+    SETTING_LIST(uint16_t) listen;
+    SETTING_LIST(struct ip_prefix) trusted;
+    struct ip_address gateway; /* all zero when there is none */
+    SETTING_LIST(struct route_settings) routes;
+    uint32_t queues;
+};
+
+extern const struct setting dataplane_settings_table[];
+extern const struct setting interface_settings_table[];
+
+/* The checks that span settings. Problems are reported through the file. */
+int dataplane_settings_check(struct settings_file *file, const struct dataplane_settings *settings,
+                             const struct interface_settings *interfaces, size_t count);
+
+/* True if the device is a virtual one of the driver, such as "net_tap". */
+bool device_has_driver(const struct device *device, const char *driver);
+
+/* The value of one of the device's arguments, or SLICE_NONE. */
+struct slice device_argument(const struct device *device, const char *key);

@@ -1,0 +1,178 @@
+#include "dataplane/worker.h"
+
+#include <sys/prctl.h>
+
+#include <rte_pause.h>
+
+#include "dataplane/dataplane.h"
+#include "dataplane/net/ethernet.h"
+#include "dataplane/net/udp.h"
+#include "dataplane/socket/socket.h"
+
+enum {
+    /* Polls are cheaper than sleep while traffic is dense, so a worker dozes off by degrees. */
+    POLLS_BEFORE_SLEEP = 64,
+    FIRST_SLEEP_NS = 20 * 1000,
+    LONGEST_SLEEP_NS = 1000 * 1000,
+};
+
+/* The contents of a letter that carries a datagram, or the start of one that failed. */
+struct datagram_letter {
+    struct flow flow;
+    size_t full_length;
+    size_t length;
+    char bytes[];
+};
+
+static void open_failure(void *recipient, struct letter *letter)
+{
+    const struct flow_user *user = &((struct worker *)recipient)->user;
+    const struct datagram_letter *contents = (void *)letter->contents;
+    const struct flow_failure failure = {
+        .flow = contents->flow,
+        .quote = {contents->bytes, contents->length},
+        .length = contents->full_length,
+    };
+
+    user->fail(user->context, &failure);
+    letter_release(letter);
+}
+
+static void open_looped(void *recipient, struct letter *letter)
+{
+    const struct flow_user *user = &((struct worker *)recipient)->user;
+    const struct datagram_letter *contents = (void *)letter->contents;
+
+    user->receive(user->context, &contents->flow,
+                  (struct slice){contents->bytes, contents->length});
+    letter_release(letter);
+}
+
+static void post_datagram(struct worker *worker, struct worker *to,
+                          void (*open)(void *, struct letter *),
+                          const struct datagram_letter *header, const struct slice *pieces,
+                          size_t count)
+{
+    struct letter *letter =
+        mailbox_take_letter(&to->runtime.mailbox, sizeof(*header) + header->length);
+    if (!letter) {
+        worker_count(worker, COUNT_DROP_MAILBOX_FULL);
+        return;
+    }
+    struct datagram_letter *contents = (void *)letter->contents;
+
+    *contents = *header;
+    slices_join(contents->bytes, pieces, count);
+    letter->open = open;
+    letter->recipient = to;
+    mailbox_post(&to->runtime.mailbox, letter);
+}
+
+void worker_report_failure(struct worker *worker, const struct flow_failure *failure)
+{
+    struct slice quote = slice_head(failure->quote, FLOW_MAX_QUOTE);
+    const struct datagram_letter header = {failure->flow, failure->length, quote.length};
+
+    worker_count(worker, COUNT_DELIVERY_FAILURES);
+    for (unsigned i = 0; i < worker->dataplane->worker_count; i++)
+        post_datagram(worker, worker->dataplane->workers[i], open_failure, &header, &quote, 1);
+}
+
+static int send_message(void *context, const struct flow *flow, const struct slice *pieces,
+                        size_t count)
+{
+    struct worker *worker = context;
+    size_t length = slices_length(pieces, count);
+
+    if (length > FLOW_MAX_DATAGRAM) {
+        worker_count(worker, COUNT_DROP_TOO_LARGE);
+        return -EMSGSIZE;
+    }
+
+    /* A request that spirals straight back never reaches the wire. */
+    int own = network_find_listener(worker->network, &flow->peer);
+    if (own >= 0) {
+        const struct datagram_letter header = {
+            {worker->network->listeners[flow->listener].local, own}, length, length};
+        post_datagram(worker, worker, open_looped, &header, pieces, count);
+        return 0;
+    }
+    if (network_interface_of(worker->network, flow)->device.kind == DEVICE_SOCKET)
+        return socket_send(
+            worker, flow,
+            (struct slice){worker->outbound, slices_join(worker->outbound, pieces, count)});
+    return udp_send(worker, flow, pieces, count, length);
+}
+
+struct flow_sender worker_sender(struct worker *worker)
+{
+    return (struct flow_sender){worker, send_message};
+}
+
+static unsigned receive_frames(struct worker *worker, unsigned interface)
+{
+    struct rte_mbuf *frames[PORT_BURST];
+    unsigned count = port_queue_receive(&worker->queues[interface], frames);
+
+    if (count == 0)
+        return 0;
+    counter_add(&worker->counters[COUNT_FRAMES_RECEIVED], count);
+    for (unsigned i = 0; i < count; i++) {
+        if (i + 1 < count)
+            rte_prefetch0(rte_pktmbuf_mtod(frames[i + 1], void *));
+        ethernet_receive(worker, interface, frames[i]);
+    }
+    rte_pktmbuf_free_bulk(frames, count);
+    return count;
+}
+
+unsigned worker_poll(struct worker *worker, uint64_t now)
+{
+    const size_t interfaces = worker->network->interface_count;
+
+    timer_wheel_advance(&worker->runtime.wheel, now);
+    unsigned work = mailbox_drain(&worker->runtime.mailbox);
+    arp_poll(worker);
+    for (unsigned i = 0; i < interfaces; i++)
+        if (worker->queues[i].port)
+            work += receive_frames(worker, i);
+    if (worker->descriptor_count > 1)
+        work += socket_receive(worker);
+    for (unsigned i = 0; i < interfaces; i++)
+        if (worker->queues[i].port)
+            work += port_queue_flush(&worker->queues[i], now);
+    neighbours_quiesce(&worker->dataplane->neighbours, worker->runtime.index);
+    return work;
+}
+
+static void sleep_for(struct worker *worker, long nanoseconds)
+{
+    const struct timespec timeout = {.tv_nsec = nanoseconds};
+
+    if (mailbox_begin_sleep(&worker->runtime.mailbox)) {
+        ppoll(worker->descriptors, worker->descriptor_count, &timeout, NULL);
+        mailbox_end_sleep(&worker->runtime.mailbox);
+    }
+}
+
+void worker_run(struct worker *worker)
+{
+    const struct dataplane *dataplane = worker->dataplane;
+    const bool may_sleep = dataplane->settings->idle == IDLE_SLEEP;
+    unsigned idle_polls = 0;
+    long sleep_ns = FIRST_SLEEP_NS;
+
+    prctl(PR_SET_TIMERSLACK, FIRST_SLEEP_NS / 2);
+    while (!__atomic_load_n(&dataplane->stopping, __ATOMIC_RELAXED)) {
+        if (worker_poll(worker, dataplane_clock(dataplane)) > 0) {
+            idle_polls = 0;
+            sleep_ns = FIRST_SLEEP_NS;
+        } else if (may_sleep && idle_polls >= POLLS_BEFORE_SLEEP) {
+            sleep_for(worker, sleep_ns);
+            sleep_ns = RTE_MIN(sleep_ns * 2, (long)LONGEST_SLEEP_NS);
+        } else {
+            idle_polls++;
+            rte_pause();
+        }
+    }
+}

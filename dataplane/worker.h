@@ -1,0 +1,51 @@
+/* One poll-mode worker: its queues, its share of the network stack, and its loop. */
+#pragma once
+
+#include <poll.h>
+
+#include "dataplane/counters.h"
+#include "dataplane/net/arp.h"
+#include "dataplane/net/reassembly.h"
+#include "dataplane/network.h"
+#include "dataplane/port/queue.h"
+#include "dataplane/runtime/runtime.h"
+
+struct dataplane;
+
+struct worker {
+    struct runtime runtime;
+    struct dataplane *dataplane;
+    const struct network *network;
+    struct flow_user user; /* set before the first poll */
+    struct counter counters[DATAPLANE_COUNTER_COUNT];
+
+    struct port_queue *queues; /* one for each interface; unused for a socket */
+    uint16_t next_ip_id;
+    uint64_t next_icmp_error; /* the earliest time at which another may be sent */
+    struct arp_resolver arp;
+    struct reassembly reassembly;
+
+    /* What a sleeping worker waits for: its mailbox, then the sockets that it reads. */
+    struct pollfd descriptors[1 + NETWORK_MAX_LISTENERS];
+    unsigned descriptor_count;
+
+    /* For datagrams that do not lie in one packet buffer. */
+    char inbound[UINT16_MAX];
+    char outbound[UINT16_MAX];
+};
+
+/* Does one round of work at the given time. Returns how many packets and letters it handled. */
+unsigned worker_poll(struct worker *worker, uint64_t now);
+
+/* Polls on the real clock until dataplane_stop(). */
+void worker_run(struct worker *worker);
+
+struct flow_sender worker_sender(struct worker *worker);
+
+/* Tells every worker's user, later, that a datagram was not delivered. */
+void worker_report_failure(struct worker *worker, const struct flow_failure *failure);
+
+static inline void worker_count(struct worker *worker, enum dataplane_counter counter)
+{
+    counter_add(&worker->counters[counter], 1);
+}

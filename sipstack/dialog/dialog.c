@@ -1,0 +1,132 @@
+#include "sipstack/dialog/dialog.h"
+
+#include <rte_common.h>
+
+/* The same whichever side's tag comes first, so one look-up serves both directions. */
+static uint64_t hash_id(const struct sip_stack *stack, uint64_t call_hash, struct slice a,
+                        struct slice b)
+{
+    return sip_stack_hash(stack, call_hash, a) + sip_stack_hash(stack, call_hash, b);
+}
+
+struct slice sip_dialog_tag(const struct sip_dialog *dialog, enum sip_role role)
+{
+    size_t offset =
+        dialog->call_id_length + (role == SIP_CALLEE ? dialog->tag_lengths[SIP_CALLER] : 0);
+
+    return (struct slice){dialog->text + offset, dialog->tag_lengths[role]};
+}
+
+static bool has_id(const struct sip_dialog *dialog, struct slice call_id, struct slice caller_tag,
+                   struct slice callee_tag)
+{
+    return slice_equal(sip_dialog_tag(dialog, SIP_CALLER), caller_tag) &&
+           slice_equal(sip_dialog_tag(dialog, SIP_CALLEE), callee_tag) &&
+           slice_equal((struct slice){dialog->text, dialog->call_id_length}, call_id);
+}
+
+struct sip_dialog *sip_dialog_create(struct sip_stack *stack, const struct sip_dialog_id *id)
+{
+    size_t length = id->call_id.length + slices_length(id->tags, 2);
+    struct sip_dialog *dialog = pool_allocate(&stack->runtime->pool, sizeof(*dialog) + length);
+
+    if (!dialog)
+        return NULL;
+    *dialog = (struct sip_dialog){
+        .entry.hash = hash_id(stack, id->call_hash, id->tags[SIP_CALLER], id->tags[SIP_CALLEE]),
+        .passage = id->passage,
+        .references = 1,
+        .state = SIP_DIALOG_EARLY,
+        .call_id_length = id->call_id.length,
+        .tag_lengths = {id->tags[SIP_CALLER].length, id->tags[SIP_CALLEE].length},
+    };
+    if (table_insert(&stack->dialogs, &dialog->entry) < 0) {
+        pool_free(&stack->runtime->pool, dialog);
+        return NULL;
+    }
+    struct writer writer = writer_on(dialog->text, length);
+    writer_put(&writer, id->call_id);
+    writer_put(&writer, id->tags[SIP_CALLER]);
+    writer_put(&writer, id->tags[SIP_CALLEE]);
+    return dialog;
+}
+
+struct sip_dialog *sip_dialog_find(const struct sip_stack *stack, const struct sip_dialog_id *id)
+{
+    uint64_t hash = hash_id(stack, id->call_hash, id->tags[SIP_CALLER], id->tags[SIP_CALLEE]);
+
+    for (struct table_entry *entry = table_find(&stack->dialogs, hash); entry;
+         entry = entry->next) {
+        struct sip_dialog *dialog = container_of(entry, struct sip_dialog, entry);
+
+        if (dialog->passage == id->passage &&
+            has_id(dialog, id->call_id, id->tags[SIP_CALLER], id->tags[SIP_CALLEE]))
+            return dialog;
+    }
+    return NULL;
+}
+
+struct sip_dialog *sip_dialog_match(const struct sip_stack *stack,
+                                    const struct sip_message *request, const uint32_t *passage,
+                                    const struct flow *source, enum sip_role *sender)
+{
+    uint64_t hash = hash_id(stack, request->call_hash, request->from_tag, request->to_tag);
+    struct sip_dialog *best = NULL;
+
+    for (struct table_entry *entry = table_find(&stack->dialogs, hash); entry;
+         entry = entry->next) {
+        struct sip_dialog *dialog = container_of(entry, struct sip_dialog, entry);
+
+        if (dialog->state == SIP_DIALOG_AWAITED || (passage && dialog->passage != *passage))
+            continue;
+        /* Both roles can match: two peers may choose the same tag. */
+        for (enum sip_role role = SIP_CALLER; role <= SIP_CALLEE; role++) {
+            struct slice tags[2];
+
+            tags[role] = request->from_tag;
+            tags[sip_other_role(role)] = request->to_tag;
+            if (has_id(dialog, request->call_id, tags[SIP_CALLER], tags[SIP_CALLEE]) &&
+                (!best || endpoint_equal(&dialog->sides[role].flow.peer, &source->peer))) {
+                best = dialog;
+                *sender = role;
+            }
+        }
+    }
+    return best;
+}
+
+void sip_dialog_end_in(struct sip_stack *stack, struct sip_dialog *dialog, uint64_t delay_ms)
+{
+    uint64_t lifetime_ms = stack->node->settings->dialog_lifetime_s * UINT64_C(1000);
+
+    if (dialog->state != SIP_DIALOG_ENDED)
+        timer_start(&stack->runtime->wheel, &dialog->timer, stack->dialog_timer,
+                    RTE_MIN(delay_ms, lifetime_ms));
+}
+
+void sip_dialog_end(struct sip_stack *stack, struct sip_dialog *dialog)
+{
+    if (dialog->state == SIP_DIALOG_ENDED)
+        return;
+    dialog->state = SIP_DIALOG_ENDED;
+    timer_stop(&dialog->timer);
+    table_remove(&stack->dialogs, &dialog->entry);
+    sip_dialog_release(stack, dialog);
+}
+
+void sip_dialog_release(struct sip_stack *stack, struct sip_dialog *dialog)
+{
+    if (--dialog->references > 0)
+        return;
+    stack->user.dialog_freed(stack->user.context, dialog->owner);
+    pool_free(&stack->runtime->pool, dialog);
+}
+
+void sip_dialog_expire(void *context, struct timer *timer)
+{
+    struct sip_dialog *dialog = container_of(timer, struct sip_dialog, timer);
+
+    if (dialog->state != SIP_DIALOG_AWAITED)
+        sip_stack_count(context, SIP_COUNT_DIALOGS_EXPIRED);
+    sip_dialog_end(context, dialog);
+}

@@ -1,0 +1,87 @@
+/*
+ * The dialogs that pass through this node: who is at each end, and until when.
+ *
+ * The table holds one reference until the dialog ends; whoever keeps a pointer holds another.
+ */
+#pragma once
+
+#include "sipstack/stack.h"
+
+enum sip_role {
+    SIP_CALLER,
+    SIP_CALLEE,
+};
+
+enum sip_dialog_state {
+    SIP_DIALOG_AWAITED, /* a subscription with no notifier yet; it stands for any callee's tag */
+    SIP_DIALOG_EARLY,
+    SIP_DIALOG_ANSWERED, /* a 2xx has passed, and its ACK has not */
+    SIP_DIALOG_CONFIRMED,
+    SIP_DIALOG_ENDED,
+};
+
+struct sip_dialog_side {
+    struct flow flow;       /* of the transaction that made the dialog */
+    struct endpoint target; /* the next hop by Record-Route or Contact; port 0 if not known */
+    bool is_routed;         /* by Record-Route, which no target refresh changes */
+};
+
+struct sip_dialog_id {
+    struct slice call_id;
+    uint64_t call_hash;
+    struct slice tags[2]; /* by role */
+    uint32_t passage;
+};
+
+struct sip_dialog {
+    struct table_entry entry;
+    struct timer timer;
+    void *owner;                /* given back in the user's `dialog_freed` */
+    struct sip_dialog *sibling; /* free for whoever made the dialog */
+    struct sip_dialog_side sides[2];
+    uint32_t passage;
+    uint32_t references;
+    uint32_t subscribed_until; /* seconds on the worker's clock; 0 without a subscription */
+    uint8_t state;             /* enum sip_dialog_state */
+    bool has_invite_usage;
+    uint16_t call_id_length;
+    uint16_t tag_lengths[2];
+    char text[];
+};
+
+static inline enum sip_role sip_other_role(enum sip_role role)
+{
+    return role == SIP_CALLER ? SIP_CALLEE : SIP_CALLER;
+}
+
+/* An early dialog with only the table's reference, or NULL. */
+struct sip_dialog *sip_dialog_create(struct sip_stack *stack, const struct sip_dialog_id *id);
+
+/* The dialog with exactly this id, or NULL. */
+struct sip_dialog *sip_dialog_find(const struct sip_stack *stack, const struct sip_dialog_id *id);
+
+/*
+ * The dialog of a request, and the role of its sender; or NULL. Without a passage to choose
+ * between the turns of a spiral, the one whose sender is at `source` is preferred.
+ */
+struct sip_dialog *sip_dialog_match(const struct sip_stack *stack,
+                                    const struct sip_message *request, const uint32_t *passage,
+                                    const struct flow *source, enum sip_role *sender);
+
+struct slice sip_dialog_tag(const struct sip_dialog *dialog, enum sip_role role);
+
+/* Ends the dialog after the delay, or after the maximum lifetime if that is shorter. */
+void sip_dialog_end_in(struct sip_stack *stack, struct sip_dialog *dialog, uint64_t delay_ms);
+
+/* Takes the dialog out of the table. Does nothing the second time. */
+void sip_dialog_end(struct sip_stack *stack, struct sip_dialog *dialog);
+
+static inline struct sip_dialog *sip_dialog_hold(struct sip_dialog *dialog)
+{
+    dialog->references++;
+    return dialog;
+}
+
+void sip_dialog_release(struct sip_stack *stack, struct sip_dialog *dialog);
+
+void sip_dialog_expire(void *context, struct timer *timer);

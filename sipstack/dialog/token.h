@@ -1,0 +1,28 @@
+/*
+ * The Record-Route that this node adds, and the token in it.
+ *
+ * The token holds a number for this passage of the request through the node, since a request can
+ * spiral, and a MAC over that number, the Call-ID and the caller's tag under the node's secret.
+ */
+#pragma once
+
+#include "sipstack/stack.h"
+
+struct sip_token {
+    uint32_t passage;
+    uint64_t mac;
+};
+
+struct sip_token sip_token_issue(const struct sip_node *node, uint32_t passage,
+                                 struct slice call_id, struct slice caller_tag);
+
+/* True if the token was issued for the dialog of this request, which either side may have sent. */
+bool sip_token_is_valid(const struct sip_node *node, struct sip_token token,
+                        const struct sip_message *request);
+
+/* Returns -ENOENT if the URI has no token, and -EBADMSG if it has a mangled one. */
+int sip_token_read(const struct sip_uri *uri, struct sip_token *token);
+
+/* Names the listener of each side: in two values if they differ (RFC 5658). */
+int sip_token_record_route(const struct sip_node *node, struct sip_message *request,
+                           struct sip_token token, unsigned inbound, unsigned outbound);

@@ -1,0 +1,168 @@
+#include "sipstack/dialog/usage.h"
+
+#include "sipstack/dialog/token.h"
+#include "sipstack/message/address.h"
+#include "sipstack/message/syntax.h"
+#include "sipstack/transport/locate.h"
+
+enum {
+    /* A 202 for REFER states no duration. The first NOTIFY replaces this one. */
+    UNSTATED_SUBSCRIPTION_S = 180
+};
+
+bool sip_usage_creates_dialog(enum sip_method method)
+{
+    return method == SIP_METHOD_INVITE || method == SIP_METHOD_SUBSCRIBE ||
+           method == SIP_METHOD_REFER;
+}
+
+static struct endpoint endpoint_of(struct slice address)
+{
+    struct sip_uri uri;
+    struct endpoint endpoint;
+
+    if (sip_address_uri(address, &uri) < 0 || sip_locate(&uri, &endpoint))
+        return (struct endpoint){0};
+    return endpoint;
+}
+
+static struct sip_dialog_side side_of(const struct sip_message *message, const struct flow *flow,
+                                      struct slice route)
+{
+    struct slice target = route.data ? route : sip_message_first_item(message, SIP_HEADER_CONTACT);
+
+    return (struct sip_dialog_side){*flow, endpoint_of(target), route.data};
+}
+
+struct sip_dialog_side sip_usage_requester(const struct sip_message *request,
+                                           const struct flow *flow)
+{
+    return side_of(request, flow, sip_message_first_item(request, SIP_HEADER_RECORD_ROUTE));
+}
+
+struct sip_dialog_side sip_usage_responder(const struct sip_message *response,
+                                           const struct flow *flow, uint32_t passage)
+{
+    struct sip_items routes = sip_message_items(response, SIP_HEADER_RECORD_ROUTE);
+    struct slice above = SLICE_NONE;
+    struct sip_token token;
+    struct sip_uri uri;
+
+    for (struct slice route; sip_items_next(&routes, &route); above = route)
+        if (sip_address_uri(route, &uri) == 0 && sip_token_read(&uri, &token) == 0 &&
+            token.passage == passage)
+            break;
+    return side_of(response, flow, above);
+}
+
+void sip_usage_refresh_target(struct sip_dialog_side *side, const struct sip_message *message)
+{
+    bool refreshes = sip_usage_creates_dialog(message->method) ||
+                     message->method == SIP_METHOD_UPDATE || message->method == SIP_METHOD_NOTIFY;
+    struct slice contact = refreshes && !side->is_routed
+                               ? sip_message_first_item(message, SIP_HEADER_CONTACT)
+                               : SLICE_NONE;
+
+    if (contact.data)
+        side->target = endpoint_of(contact);
+}
+
+/* Without an INVITE usage, the dialog lasts as long as its subscription and a last NOTIFY. */
+static void follow_subscription(struct sip_stack *stack, struct sip_dialog *dialog)
+{
+    uint64_t now = runtime_now(stack->runtime);
+    uint64_t until =
+        dialog->subscribed_until * UINT64_C(1000) + sip_timeout_ms(stack->node->settings);
+
+    if (dialog->has_invite_usage)
+        return;
+    if (dialog->subscribed_until == 0 || until <= now)
+        sip_dialog_end(stack, dialog);
+    else
+        sip_dialog_end_in(stack, dialog, until - now);
+}
+
+static void subscribe(struct sip_stack *stack, struct sip_dialog *dialog, struct slice duration)
+{
+    uint32_t seconds;
+
+    if (!slice_to_number(duration, INT32_MAX, &seconds))
+        seconds = UNSTATED_SUBSCRIPTION_S;
+    dialog->subscribed_until = runtime_now(stack->runtime) / 1000 + 1 + seconds;
+    follow_subscription(stack, dialog);
+}
+
+void sip_usage_established(struct sip_stack *stack, struct sip_dialog *dialog,
+                           const struct sip_message *response)
+{
+    if (dialog->state != SIP_DIALOG_EARLY)
+        return;
+    if (response->method == SIP_METHOD_INVITE) {
+        /* The callee gives up on the ACK after 64*T1, and its BYE may take as long again. */
+        dialog->state = SIP_DIALOG_ANSWERED;
+        sip_dialog_end_in(stack, dialog, 2 * sip_timeout_ms(stack->node->settings));
+    } else {
+        dialog->state = SIP_DIALOG_CONFIRMED;
+        subscribe(stack, dialog, sip_message_value(response, SIP_HEADER_EXPIRES));
+    }
+}
+
+void sip_usage_request(struct sip_stack *stack, struct sip_dialog *dialog,
+                       const struct sip_message *request)
+{
+    if (dialog->state == SIP_DIALOG_ANSWERED && request->method == SIP_METHOD_ACK) {
+        dialog->state = SIP_DIALOG_CONFIRMED;
+        if (dialog->has_invite_usage)
+            sip_dialog_end_in(stack, dialog, UINT64_MAX);
+    }
+}
+
+static void notified(struct sip_stack *stack, struct sip_dialog *dialog,
+                     const struct sip_message *notify, bool is_gone)
+{
+    struct slice parameters = sip_message_value(notify, SIP_HEADER_SUBSCRIPTION_STATE);
+    struct slice state = sip_take(&parameters, SIP_CLASS_TOKEN);
+    struct slice duration;
+
+    if (is_gone || slice_equal_nocase(state, SLICE("terminated"))) {
+        dialog->subscribed_until = 0;
+        follow_subscription(stack, dialog);
+    } else if (sip_find_parameter(parameters, SLICE("expires"), &duration)) {
+        subscribe(stack, dialog, duration);
+    }
+}
+
+void sip_usage_outcome(struct sip_stack *stack, struct sip_dialog *dialog,
+                       const struct sip_message *request, const struct sip_message *response)
+{
+    unsigned status = response ? response->status : SIP_REQUEST_TIMEOUT;
+    bool is_gone = status == SIP_DOES_NOT_EXIST;
+    bool ends_call = false;
+
+    /* A challenged request is about to be sent again. */
+    if (status == SIP_UNAUTHORIZED || status == SIP_PROXY_AUTHENTICATION_REQUIRED)
+        return;
+    switch (request->method) {
+    case SIP_METHOD_BYE:
+        ends_call = true; /* §15.1.1: for its sender the call is over, whatever the answer */
+        break;
+    case SIP_METHOD_INVITE:
+    case SIP_METHOD_UPDATE:
+        ends_call = is_gone;
+        break;
+    case SIP_METHOD_SUBSCRIBE:
+    case SIP_METHOD_REFER:
+        if (response && sip_status_is_success(status))
+            subscribe(stack, dialog, sip_message_value(response, SIP_HEADER_EXPIRES));
+        break;
+    case SIP_METHOD_NOTIFY:
+        notified(stack, dialog, request, is_gone);
+        break;
+    default:
+        break;
+    }
+    if (ends_call) {
+        dialog->has_invite_usage = false;
+        follow_subscription(stack, dialog);
+    }
+}

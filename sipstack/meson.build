@@ -1,0 +1,13 @@
+sipstack_library = static_library('sipstack',
+  files(
+    'reason.c', 'reply.c', 'settings.c', 'stack.c',
+    'dialog/dialog.c', 'dialog/token.c', 'dialog/usage.c',
+    'message/address.c', 'message/build.c', 'message/edit.c', 'message/header.c',
+    'message/lines.c', 'message/message.c', 'message/method.c', 'message/parse.c',
+    'message/scan.c', 'message/status.c', 'message/syntax.c', 'message/uri.c',
+    'message/uri_compare.c', 'message/via.c',
+    'transaction/branch.c', 'transaction/client.c', 'transaction/server.c',
+    'transaction/stored.c',
+    'transport/locate.c', 'transport/receive.c'),
+  dependencies: dataplane)
+sipstack = declare_dependency(link_with: sipstack_library, dependencies: dataplane)

@@ -1,0 +1,66 @@
+#include "sipstack/message/address.h"
+
+#include <errno.h>
+
+#include "sipstack/message/syntax.h"
+
+static int take_bracketed_uri(struct slice *rest, struct sip_address *address)
+{
+    const char *close = sip_take_separator(rest, '<') ? slice_find(*rest, '>') : NULL;
+
+    if (!close)
+        return -EBADMSG;
+    address->uri = sip_trim(slice_between(rest->data, close));
+    *rest = slice_between(close + 1, slice_end(*rest));
+    return 0;
+}
+
+static int take_name_and_uri(struct slice *rest, struct sip_address *address)
+{
+    if (*rest->data == '"') {
+        address->display_name = sip_take_quoted(rest);
+        return address->display_name.data ? take_bracketed_uri(rest, address) : -EBADMSG;
+    }
+
+    /* An unquoted name may hold more than tokens, as long as that leaves no doubt. */
+    size_t i = 0;
+    while (i < rest->length && rest->data[i] != '<' && rest->data[i] != ';') {
+        if (rest->data[i] == '"' || rest->data[i] == '>')
+            return -EBADMSG;
+        i++;
+    }
+    struct slice head = sip_trim(slice_head(*rest, i));
+    *rest = slice_after(*rest, i);
+    if (slice_find(head, ','))
+        return -EBADMSG;
+    if (rest->length > 0 && *rest->data == '<') {
+        address->display_name = head.length ? head : SLICE_NONE;
+        return take_bracketed_uri(rest, address);
+    }
+    address->uri = head;
+    return 0;
+}
+
+int sip_address_parse(struct slice value, struct sip_address *address)
+{
+    struct slice rest = sip_trim(value);
+    struct sip_parameter parameter;
+    int error;
+
+    *address = (struct sip_address){0};
+    if (rest.length == 0 || take_name_and_uri(&rest, address) < 0 || !slice_find(address->uri, ':'))
+        return -EBADMSG;
+    address->parameters = sip_trim(rest);
+    while ((error = sip_take_parameter(&rest, &parameter)) == 0)
+        if (!address->tag.data && slice_equal_nocase(parameter.name, SLICE("tag")))
+            address->tag = parameter.value;
+    return error == -ENOENT ? 0 : error;
+}
+
+int sip_address_uri(struct slice value, struct sip_uri *uri)
+{
+    struct sip_address address;
+    int error = sip_address_parse(value, &address);
+
+    return error ? error : sip_uri_parse(address.uri, uri);
+}

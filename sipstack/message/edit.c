@@ -1,0 +1,224 @@
+#include "sipstack/message/edit.h"
+
+#include <errno.h>
+
+#include "sipstack/message/syntax.h"
+
+static bool has_line_break(struct slice text)
+{
+    return slice_find(text, '\r') || slice_find(text, '\n');
+}
+
+/* Turns each fold into spaces. False if some other CR or LF is left. */
+static bool unfold(char *value, size_t length)
+{
+    if (!has_line_break((struct slice){value, length}))
+        return true;
+    for (size_t i = 0; i + 2 < length; i++)
+        if (value[i] == '\r' && value[i + 1] == '\n' &&
+            (value[i + 2] == ' ' || value[i + 2] == '\t'))
+            value[i] = value[i + 1] = ' ';
+    return !has_line_break((struct slice){value, length});
+}
+
+static int write_field(struct sip_message *message, struct slice name, const struct slice *pieces,
+                       size_t count, struct sip_field *field)
+{
+    size_t value = name.length + strlen(": ");
+    size_t value_length = slices_length(pieces, count);
+    size_t length = value + value_length + strlen("\r\n");
+
+    if (length > SIP_MAX_MESSAGE)
+        return -EMSGSIZE;
+    char *line = sip_message_reserve(message, length);
+    if (!line)
+        return -ENOMEM;
+
+    struct writer writer = writer_on(line, length);
+    writer_put(&writer, name);
+    writer_put(&writer, SLICE(": "));
+    for (size_t i = 0; i < count; i++)
+        writer_put(&writer, pieces[i]);
+    writer_put(&writer, SLICE("\r\n"));
+    if (!unfold(line + value, value_length))
+        return -EINVAL;
+    *field = (struct sip_field){line, length, value, value_length, field->id};
+    return 0;
+}
+
+static int insert_field(struct sip_message *message, size_t index, struct sip_field field)
+{
+    if (message->field_count >= SIP_MAX_FIELDS)
+        return -EMSGSIZE;
+    if (message->field_count == message->field_capacity) {
+        size_t capacity = message->field_capacity * 2;
+        struct sip_field *fields = pool_allocate(message->pool, capacity * sizeof(*fields));
+
+        if (!fields)
+            return -ENOMEM;
+        memcpy(fields, message->fields, message->field_count * sizeof(*fields));
+        if (message->fields != message->first_fields)
+            pool_free(message->pool, message->fields);
+        message->fields = fields;
+        message->field_capacity = capacity;
+    }
+    memmove(&message->fields[index + 1], &message->fields[index],
+            (message->field_count++ - index) * sizeof(field));
+    message->fields[index] = field;
+    message->headers |= UINT64_C(1) << field.id;
+    return 0;
+}
+
+int sip_message_insert(struct sip_message *message, size_t index, struct slice name,
+                       const struct slice *pieces, size_t count)
+{
+    if (!sip_is_token(name))
+        return -EINVAL;
+    struct sip_field field = {.id = sip_header_from_name(name)};
+    int error = write_field(message, name, pieces, count, &field);
+
+    return error ? error : insert_field(message, index, field);
+}
+
+int sip_message_push(struct sip_message *message, enum sip_header header, struct slice value)
+{
+    const struct sip_field *first = sip_message_field(message, header);
+    struct sip_field field = {.id = header};
+    size_t index = first ? first - message->fields : 0;
+
+    while (!first && index < message->field_count && message->fields[index].id == SIP_HEADER_VIA)
+        index++;
+    int error = write_field(message, sip_header_name(header), &value, 1, &field);
+    return error ? error : insert_field(message, index, field);
+}
+
+int sip_message_append(struct sip_message *message, struct slice name, struct slice value)
+{
+    size_t index = message->field_count;
+
+    if (index > 0 && message->fields[index - 1].id == SIP_HEADER_CONTENT_LENGTH)
+        index--;
+    return sip_message_insert(message, index, name, &value, 1);
+}
+
+int sip_message_share_field(struct sip_message *message, const struct sip_field *field)
+{
+    return insert_field(message, message->field_count, *field);
+}
+
+int sip_message_replace(struct sip_message *message, struct sip_field *field,
+                        const struct slice *pieces, size_t count)
+{
+    return write_field(message, sip_field_name(field), pieces, count, field);
+}
+
+int sip_message_set_number(struct sip_message *message, enum sip_header header, uint32_t number)
+{
+    struct sip_field *field = sip_message_field(message, header);
+    char digits[10];
+    struct writer writer = writer_on(digits, sizeof(digits));
+
+    writer_put_number(&writer, number);
+    struct slice value = writer_text(&writer);
+    return field ? sip_message_replace(message, field, &value, 1)
+                 : sip_message_append(message, sip_header_name(header), value);
+}
+
+void sip_message_remove(struct sip_message *message, struct sip_field *field)
+{
+    message->field_count--;
+    memmove(field, field + 1, (message->fields + message->field_count - field) * sizeof(*field));
+}
+
+int sip_message_remove_item(struct sip_message *message, struct sip_field *field, struct slice item)
+{
+    struct slice value = sip_field_value(field);
+    struct slice before = sip_trim(slice_between(value.data, item.data));
+    struct slice after = slice_between(slice_end(item), slice_end(value));
+
+    if (before.length > 0)
+        before.length--; /* its comma */
+    else
+        sip_take_separator(&after, ',');
+    if (before.length + after.length > 0)
+        return sip_message_replace(message, field, (struct slice[]){before, after}, 2);
+    sip_message_remove(message, field);
+    return 0;
+}
+
+int sip_message_pop(struct sip_message *message, enum sip_header header)
+{
+    struct sip_field *field = sip_message_field(message, header);
+
+    if (!field)
+        return -ENOENT;
+    struct slice list = sip_field_value(field);
+    return sip_message_remove_item(message, field, sip_take_list_item(&list));
+}
+
+int sip_message_set_uri(struct sip_message *message, const struct sip_uri *uri)
+{
+    const struct slice version = SLICE(" SIP/2.0\r\n");
+    size_t size = message->method_name.length + 1 + uri->text.length + version.length;
+    struct sip_uri checked;
+
+    /* The text is parsed again because an application may have filled in the struct itself. */
+    if (sip_uri_parse(uri->text, &checked) < 0)
+        return -EINVAL;
+    if (size > SIP_MAX_MESSAGE)
+        return -EMSGSIZE;
+    char *line = sip_message_reserve(message, size);
+    if (!line)
+        return -ENOMEM;
+
+    struct writer writer = writer_on(line, size);
+    writer_put(&writer, message->method_name);
+    writer_put_char(&writer, ' ');
+    sip_uri_write_target(&writer, &checked);
+    message->uri = slice_after(writer_text(&writer), message->method_name.length + 1);
+    writer_put(&writer, version);
+    message->start_line = writer_text(&writer);
+    return 0;
+}
+
+int sip_message_set_status(struct sip_message *message, unsigned status, struct slice phrase)
+{
+    if (status < 100 || status > 699 || has_line_break(phrase))
+        return -EINVAL;
+    if (!phrase.data)
+        phrase = sip_status_phrase(status);
+    size_t size = strlen("SIP/2.0 100 \r\n") + phrase.length;
+    char *line = sip_message_reserve(message, size);
+    if (!line)
+        return -ENOMEM;
+
+    struct writer writer = writer_on(line, size);
+    writer_put(&writer, SLICE("SIP/2.0 "));
+    writer_put_number(&writer, status);
+    writer_put_char(&writer, ' ');
+    writer_put(&writer, phrase);
+    writer_put(&writer, SLICE("\r\n"));
+    message->start_line = writer_text(&writer);
+    message->status = status;
+    return 0;
+}
+
+int sip_message_set_body(struct sip_message *message, struct slice body)
+{
+    size_t size = strlen("\r\n") + body.length;
+
+    if (size > SIP_MAX_MESSAGE)
+        return -EMSGSIZE;
+    char *tail = sip_message_reserve(message, size);
+    if (!tail)
+        return -ENOMEM;
+    int error = sip_message_set_number(message, SIP_HEADER_CONTENT_LENGTH, body.length);
+    if (error)
+        return error;
+
+    struct writer writer = writer_on(tail, size);
+    writer_put(&writer, SLICE("\r\n"));
+    writer_put(&writer, body);
+    message->tail = writer_text(&writer);
+    return 0;
+}

@@ -1,0 +1,48 @@
+/*
+ * Edits to a message. One that fails changes nothing.
+ *
+ * No name, value, URI or phrase given here can add a line: a line fold is stored as spaces, and
+ * any other CR or LF is refused with -EINVAL. Other errors are -ENOMEM and -EMSGSIZE.
+ */
+#pragma once
+
+#include "sipstack/message/message.h"
+#include "sipstack/message/uri.h"
+
+/* Adds a field at `index`, whose value is the pieces joined. */
+int sip_message_insert(struct sip_message *message, size_t index, struct slice name,
+                       const struct slice *pieces, size_t count);
+
+/* Adds a field above the others of its header; the first of its kind goes below the Vias. */
+int sip_message_push(struct sip_message *message, enum sip_header header, struct slice value);
+
+/* Adds a field below all others, but above a Content-Length that is last. */
+int sip_message_append(struct sip_message *message, struct slice name, struct slice value);
+
+/* Adds, at the end, a field of a message that this one was derived from. */
+int sip_message_share_field(struct sip_message *message, const struct sip_field *field);
+
+/* Gives a field the pieces, joined, as its value. */
+int sip_message_replace(struct sip_message *message, struct sip_field *field,
+                        const struct slice *pieces, size_t count);
+
+/* Replaces the first field of the header, or appends one. */
+int sip_message_set_number(struct sip_message *message, enum sip_header header, uint32_t number);
+
+void sip_message_remove(struct sip_message *message, struct sip_field *field);
+
+/* Removes one item of a comma list, given the field that it lies in. */
+int sip_message_remove_item(struct sip_message *message, struct sip_field *field,
+                            struct slice item);
+
+/* Removes the first item of a comma-list header. Returns -ENOENT if there is none. */
+int sip_message_pop(struct sip_message *message, enum sip_header header);
+
+/* Writes a request line for the message's method. */
+int sip_message_set_uri(struct sip_message *message, const struct sip_uri *uri);
+
+/* Writes a status line. An absent phrase stands for the usual one. */
+int sip_message_set_status(struct sip_message *message, unsigned status, struct slice phrase);
+
+/* Copies in a body of any bytes, and sets Content-Length. */
+int sip_message_set_body(struct sip_message *message, struct slice body);

@@ -1,0 +1,171 @@
+#include "sipstack/message/parse.h"
+
+#include "sipstack/message/address.h"
+#include "sipstack/message/syntax.h"
+
+static const uint64_t mandatory = SIP_HEADER_BIT(VIA) | SIP_HEADER_BIT(FROM) | SIP_HEADER_BIT(TO) |
+                                  SIP_HEADER_BIT(CALL_ID) | SIP_HEADER_BIT(CSEQ);
+static const uint64_t single = SIP_HEADER_BIT(FROM) | SIP_HEADER_BIT(TO) | SIP_HEADER_BIT(CALL_ID) |
+                               SIP_HEADER_BIT(CSEQ) | SIP_HEADER_BIT(MAX_FORWARDS) |
+                               SIP_HEADER_BIT(CONTENT_LENGTH);
+
+/* Returns the headers that stand more than once. */
+static uint64_t fill_fields(struct sip_message *message, struct slice text,
+                            const struct sip_scan *scan)
+{
+    size_t start = scan->start_line_end;
+    uint64_t repeated = 0;
+
+    for (size_t i = 0; i < scan->count; i++) {
+        const struct sip_scan_header *header = &scan->headers[i];
+        uint64_t bit = UINT64_C(1) << header->id;
+
+        message->fields[i] =
+            (struct sip_field){text.data + start, header->end - start, header->value - start,
+                               header->value_length, header->id};
+        repeated |= message->headers & bit;
+        message->headers |= bit;
+        start = header->end;
+    }
+    message->field_count = scan->count;
+    return repeated;
+}
+
+static bool starts_with_sip(struct slice text)
+{
+    return slice_equal_nocase(slice_head(text, strlen("SIP/")), SLICE("SIP/"));
+}
+
+/* Removes the text up to the next space, and that space. */
+static struct slice take_word(struct slice *line)
+{
+    const char *space = slice_find(*line, ' ');
+    struct slice word = space ? slice_between(line->data, space) : *line;
+
+    *line = slice_after(*line, word.length + (space != NULL));
+    return word;
+}
+
+static enum sip_reason parse_status_line(struct sip_message *message, struct slice line)
+{
+    struct slice version = take_word(&line);
+    struct slice code = take_word(&line);
+    uint32_t status;
+
+    if (!slice_equal_nocase(version, SLICE("SIP/2.0")) || code.length != 3 ||
+        !slice_to_number(code, 699, &status) || status < 100)
+        return SIP_REASON_BAD_START_LINE;
+    message->status = status;
+    return SIP_REASON_NONE;
+}
+
+static enum sip_reason parse_request_line(struct sip_parsed *parsed, struct slice line)
+{
+    struct sip_message *message = parsed->message;
+
+    message->method_name = take_word(&line);
+    message->method = sip_method_from_name(message->method_name);
+    message->uri = take_word(&line);
+    if (!sip_is_token(message->method_name) || !starts_with_sip(line) || slice_find(line, ' '))
+        return SIP_REASON_BAD_START_LINE;
+    if (!slice_equal_nocase(line, SLICE("SIP/2.0")))
+        return SIP_REASON_BAD_VERSION;
+    if (sip_uri_parse(message->uri, &parsed->uri) < 0 || parsed->uri.headers.data)
+        return SIP_REASON_BAD_REQUEST_URI;
+    return SIP_REASON_NONE;
+}
+
+static enum sip_reason parse_tag(const struct sip_message *message, enum sip_header header,
+                                 struct slice *tag)
+{
+    struct sip_address address;
+
+    if (sip_address_parse(sip_message_value(message, header), &address) < 0)
+        return SIP_REASON_BAD_PARTY;
+    *tag = address.tag.length ? address.tag : SLICE_NONE;
+    return SIP_REASON_NONE;
+}
+
+static enum sip_reason parse_cseq(struct sip_parsed *parsed)
+{
+    struct sip_message *message = parsed->message;
+    struct slice rest = sip_message_value(message, SIP_HEADER_CSEQ);
+
+    if (!slice_to_number(sip_take(&rest, SIP_CLASS_DIGIT), UINT32_MAX, &message->cseq) ||
+        sip_take(&rest, SIP_CLASS_SPACE).length == 0 || !sip_is_token(rest))
+        return SIP_REASON_BAD_CSEQ;
+    if (parsed->is_response) {
+        message->method_name = rest;
+        message->method = sip_method_from_name(rest);
+    } else if (!slice_equal(rest, message->method_name)) {
+        /* RFC 4475 §3.1.2.18 */
+        return message->method == SIP_METHOD_OTHER ? SIP_REASON_UNKNOWN_METHOD
+                                                   : SIP_REASON_BAD_CSEQ;
+    }
+    return SIP_REASON_NONE;
+}
+
+static enum sip_reason parse_body(struct sip_message *message, struct slice text, size_t start)
+{
+    struct slice declared = sip_message_value(message, SIP_HEADER_CONTENT_LENGTH);
+    uint32_t length = text.length - start;
+
+    if (declared.data && !slice_to_number(declared, length, &length))
+        return SIP_REASON_BAD_LENGTH;
+    message->tail = slice_between(text.data + start - strlen("\r\n"), text.data + start + length);
+    message->borrowed.length = start + length;
+    return SIP_REASON_NONE;
+}
+
+static enum sip_reason check_limits(const struct sip_parsed *parsed)
+{
+    struct slice hops = sip_message_value(parsed->message, SIP_HEADER_MAX_FORWARDS);
+    uint32_t count;
+
+    if (parsed->message->call_id.length == 0)
+        return SIP_REASON_BAD_CALL_ID;
+    if (!parsed->is_response && hops.data && !slice_to_number(hops, UINT8_MAX, &count))
+        return SIP_REASON_BAD_MAX_FORWARDS;
+    return SIP_REASON_NONE;
+}
+
+static void keep_first(enum sip_reason *fault, enum sip_reason another)
+{
+    if (!*fault)
+        *fault = another;
+}
+
+enum sip_reason sip_parse(struct pool *pool, struct slice text, const struct sip_scan *scan,
+                          struct sip_parsed *parsed)
+{
+    parsed->message = NULL;
+    if (!sip_scan_find(text, scan, SIP_HEADER_VIA).data)
+        return SIP_REASON_NOT_SIP;
+    struct sip_message *message = sip_message_create(pool, scan->count);
+    if (!message)
+        return SIP_REASON_NO_MEMORY;
+
+    parsed->message = message;
+    parsed->is_response = starts_with_sip(text);
+    message->borrowed = text;
+    message->start_line = slice_head(text, scan->start_line_end);
+    uint64_t repeated = fill_fields(message, text, scan);
+    message->call_id = sip_message_value(message, SIP_HEADER_CALL_ID);
+
+    /* A line with a bare LF loses a byte here, but its message is already condemned. */
+    struct slice line = slice_head(text, scan->start_line_end - strlen("\r\n"));
+    enum sip_reason fault = scan->fault;
+    keep_first(&fault, parsed->is_response ? parse_status_line(message, line)
+                                           : parse_request_line(parsed, line));
+    if (sip_via_parse(sip_message_first_item(message, SIP_HEADER_VIA), &parsed->via) < 0)
+        keep_first(&fault, SIP_REASON_BAD_VIA);
+    if ((message->headers & mandatory) != mandatory)
+        keep_first(&fault, SIP_REASON_MISSING_HEADER);
+    if (repeated & single)
+        keep_first(&fault, SIP_REASON_REPEATED_HEADER);
+    keep_first(&fault, parse_tag(message, SIP_HEADER_FROM, &message->from_tag));
+    keep_first(&fault, parse_tag(message, SIP_HEADER_TO, &message->to_tag));
+    keep_first(&fault, parse_cseq(parsed));
+    keep_first(&fault, check_limits(parsed));
+    return fault ? fault : parse_body(message, text, scan->body);
+}

@@ -1,0 +1,17 @@
+#include "sipstack/message/status.h"
+
+struct slice sip_status_phrase(unsigned status)
+{
+    static const char *const classes[] = {"Progress",       "Success",      "Redirection",
+                                          "Request Failed", "Server Error", "Global Failure"};
+
+    switch (status) {
+#define X(name, code, phrase) \
+    case code:                \
+        return SLICE(phrase);
+        SIP_STATUSES(X)
+#undef X
+    default:
+        return slice_of(status >= 100 && status < 700 ? classes[status / 100 - 1] : "");
+    }
+}

@@ -1,0 +1,84 @@
+/* The basic rules of RFC 3261 §25.1. A line fold counts as white space everywhere. */
+#pragma once
+
+#include "dataplane/runtime/slice.h"
+
+enum sip_character_class {
+    SIP_CLASS_SPACE = 1 << 0,
+    SIP_CLASS_TOKEN = 1 << 1,
+    SIP_CLASS_DIGIT = 1 << 2,
+    SIP_CLASS_HOST = 1 << 3,
+    SIP_CLASS_URI = 1 << 4,       /* may stand in a URI, but for "%" */
+    SIP_CLASS_PARAMETER = 1 << 5, /* may stand in a parameter's name or unquoted value */
+};
+
+extern const uint8_t sip_character_classes[256];
+
+static inline bool sip_is(char c, enum sip_character_class class)
+{
+    return sip_character_classes[(unsigned char)c] & class;
+}
+
+/* Removes the longest run of the class from the front of the text, and returns it. */
+static inline struct slice sip_take(struct slice *text, enum sip_character_class class)
+{
+    struct slice run = {text->data, 0};
+
+    while (run.length < text->length && sip_is(text->data[run.length], class))
+        run.length++;
+    if (run.length)
+        *text = slice_after(*text, run.length);
+    return run;
+}
+
+/* Removes `c` from the front of the text, if it is there. */
+static inline bool sip_take_char(struct slice *text, char c)
+{
+    if (text->length == 0 || text->data[0] != c)
+        return false;
+    *text = slice_after(*text, 1);
+    return true;
+}
+
+/* Removes leading white space, then `c` and the white space after it, if `c` is there. */
+static inline bool sip_take_separator(struct slice *text, char c)
+{
+    sip_take(text, SIP_CLASS_SPACE);
+    if (!sip_take_char(text, c))
+        return false;
+    sip_take(text, SIP_CLASS_SPACE);
+    return true;
+}
+
+static inline struct slice sip_trim(struct slice text)
+{
+    sip_take(&text, SIP_CLASS_SPACE);
+    while (text.length > 0 && sip_is(text.data[text.length - 1], SIP_CLASS_SPACE))
+        text.length--;
+    return text;
+}
+
+static inline bool sip_is_token(struct slice text)
+{
+    return sip_take(&text, SIP_CLASS_TOKEN).length > 0 && text.length == 0;
+}
+
+/* Removes a quoted string and returns it with its quotes. SLICE_NONE if it is never closed. */
+struct slice sip_take_quoted(struct slice *text);
+
+/* Removes a host name, an IPv4 address or a bracketed IPv6 address. Empty if there is none. */
+struct slice sip_take_host(struct slice *text);
+
+/* Removes one item of a comma list, and its comma. Commas in quotes or in < > do not count. */
+struct slice sip_take_list_item(struct slice *list);
+
+struct sip_parameter {
+    struct slice name;
+    struct slice value; /* absent without "="; a quoted one keeps its quotes */
+};
+
+/* Removes one ";name=value". Returns -ENOENT at the end of the text, and -EBADMSG. */
+int sip_take_parameter(struct slice *text, struct sip_parameter *parameter);
+
+/* Looks for a parameter, by name in any letter case. `value` may be NULL. */
+bool sip_find_parameter(struct slice parameters, struct slice name, struct slice *value);

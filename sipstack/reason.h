@@ -1,0 +1,63 @@
+/* Every way in which SIP is refused or dropped: its status code, its counter and its text. */
+#pragma once
+
+#define SIP_REASONS(X)                                                                             \
+    X(BAD_FRAMING, 400, "refused_bad_framing", "Lines must end in CRLF, headers in an empty line") \
+    X(BAD_START_LINE, 400, "refused_bad_start_line", "The start line is malformed")                \
+    X(BAD_REQUEST_URI, 400, "refused_bad_request_uri", "The Request-URI is malformed")             \
+    X(BAD_HEADER_LINE, 400, "refused_bad_header_line", "A header line has no name or no colon")    \
+    X(MISSING_HEADER, 400, "refused_missing_header", "Via, From, To, Call-ID or CSeq is missing")  \
+    X(REPEATED_HEADER, 400, "refused_repeated_header", "A header with one value is repeated")      \
+    X(BAD_VIA, 400, "refused_bad_via", "The top Via is malformed")                                 \
+    X(BAD_PARTY, 400, "refused_bad_party", "From or To is malformed")                              \
+    X(BAD_CALL_ID, 400, "refused_bad_call_id", "Call-ID is malformed")                             \
+    X(BAD_CSEQ, 400, "refused_bad_cseq", "CSeq is malformed or names another method")              \
+    X(BAD_LENGTH, 400, "refused_bad_length", "Content-Length is malformed or exceeds the body")    \
+    X(BAD_MAX_FORWARDS, 400, "refused_bad_max_forwards", "Max-Forwards is not 0 to 255")           \
+    X(BAD_ROUTE, 400, "refused_bad_route", "Route is malformed")                                   \
+    X(UNTRUSTED, 403, "refused_untrusted", "The source is not trusted")                            \
+    X(FORGED_ROUTE, 403, "refused_forged_route", "The Route was not issued for this dialog")       \
+    X(WRONG_TARGET, 403, "refused_wrong_target", "This source may not send to that destination")   \
+    X(NO_TARGET, 404, "refused_no_target", "No application serves this address")                   \
+    X(TIMEOUT, 408, "refused_timeout", "The next hop gave no final response in time")              \
+    X(BAD_SCHEME, 416, "refused_bad_scheme", "The URI scheme is not supported")                    \
+    X(BAD_EXTENSION, 420, "refused_bad_extension", "A required extension is not supported")        \
+    X(NO_BRANCH, 480, "refused_no_branch", "No target was left to try")                            \
+    X(NO_TRANSACTION, 481, "refused_no_transaction", "The CANCEL matches no transaction")          \
+    X(NO_DIALOG, 481, "refused_no_dialog", "The dialog has ended")                                 \
+    X(LOOP, 482, "refused_loop", "The request has looped")                                         \
+    X(TOO_MANY_HOPS, 483, "refused_too_many_hops", "Max-Forwards has reached 0")                   \
+    X(CANCELLED, 487, "refused_cancelled", "The request was cancelled")                            \
+    X(APPLICATION_FAILED, 500, "refused_application_failed", "An application failed")              \
+    X(UNREACHABLE, 500, "refused_unreachable", "The next hop cannot be reached")                   \
+    X(UNRESOLVED, 500, "refused_unresolved", "The next hop is not an IPv4 address on UDP")         \
+    X(UNAVAILABLE, 500, "refused_unavailable", "The next hop answered 503")                        \
+    X(UNKNOWN_METHOD, 501, "refused_unknown_method", "An unknown method differs from its CSeq")    \
+    X(BAD_GATEWAY, 502, "refused_bad_gateway", "The next hop's response has lost its Via")         \
+    X(OVERLOAD, 503, "refused_overload", "The node is at its capacity")                            \
+    X(DRAINING, 503, "refused_draining", "The node is shutting down")                              \
+    X(BAD_VERSION, 505, "refused_bad_version", "The SIP version is not 2.0")                       \
+    X(TOO_LARGE, 513, "refused_too_large", "The message has too many bytes or header lines")       \
+    X(NOT_SIP, 0, "drop_not_sip", "A datagram that is not SIP, or a request with no Via")          \
+    X(BAD_RESPONSE, 0, "drop_bad_response", "A malformed response")                                \
+    X(STRAY_RESPONSE, 0, "drop_stray_response", "A response that matches no transaction")          \
+    X(STRAY_ACK, 0, "drop_stray_ack", "An ACK that is malformed, refused or cannot be routed")     \
+    X(UNFORWARDED, 0, "drop_unforwarded_response", "A response that RFC 4320 keeps back")          \
+    X(NO_MEMORY, 0, "drop_no_memory", "No memory to handle a message or track a dialog")           \
+    X(HAND_OFF_FULL, 0, "drop_hand_off_full", "The mailbox of the call's worker was full")
+
+enum sip_reason {
+    SIP_REASON_NONE,
+#define X(id, status, counter, text) SIP_REASON_##id,
+    SIP_REASONS(X)
+#undef X
+    SIP_REASON_COUNT
+};
+
+struct sip_reason_entry {
+    unsigned status; /* 0 for a drop */
+    const char *counter;
+    const char *text;
+};
+
+extern const struct sip_reason_entry sip_reasons[SIP_REASON_COUNT];

@@ -1,0 +1,26 @@
+#include "sipstack/settings.h"
+
+const struct setting sip_settings_table[] = {
+    {SETTING(struct sip_settings, t1_ms, SETTING_INTEGER), .fallback = "500", .minimum = 1,
+     .maximum = 10000,
+     .help = "T1, the first retransmission interval. Transactions time out after 64 times this."},
+    {SETTING(struct sip_settings, t2_ms, SETTING_INTEGER), .fallback = "4000", .minimum = 1,
+     .maximum = 60000, .help = "T2, the longest interval for all but an INVITE."},
+    {SETTING(struct sip_settings, t4_ms, SETTING_INTEGER), .fallback = "5000", .minimum = 1,
+     .maximum = 60000, .help = "T4, how long a message may stay in the network."},
+    {SETTING(struct sip_settings, timer_c_s, SETTING_INTEGER), .fallback = "181", .minimum = 1,
+     .maximum = 86400,
+     .help = "Timer C: how long an INVITE may ring after its last provisional response."},
+    {SETTING(struct sip_settings, dialog_lifetime_s, SETTING_INTEGER), .fallback = "43200",
+     .minimum = 1, .maximum = 14 * 86400,
+     .help = "A dialog is forgotten this long after it is confirmed. No BYE is sent."},
+    {0},
+};
+
+int sip_settings_check(struct settings_file *file, const struct sip_settings *settings)
+{
+    if (settings->t2_ms < settings->t1_ms)
+        return settings_error(file, &settings->t1_ms, "T1 exceeds T2; raise t2_ms to %u or more",
+                              settings->t1_ms);
+    return 0;
+}

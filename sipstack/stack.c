@@ -1,0 +1,77 @@
+#include "sipstack/stack.h"
+
+#include "dataplane/runtime/log.h"
+#include "sipstack/dialog/dialog.h"
+#include "sipstack/transaction/client.h"
+#include "sipstack/transaction/server.h"
+
+size_t sip_stack_footprint(struct sip_capacity capacity)
+{
+    return 2 * table_footprint(capacity.transactions) + table_footprint(capacity.dialogs);
+}
+
+int sip_stack_open(struct sip_stack *stack, struct sip_capacity capacity)
+{
+    struct timer_wheel *wheel = &stack->runtime->wheel;
+    const int socket = stack->runtime->socket;
+
+    stack->server_timer =
+        timer_wheel_register(wheel, (struct timer_handler){sip_server_expire, stack});
+    stack->client_timer =
+        timer_wheel_register(wheel, (struct timer_handler){sip_client_expire, stack});
+    stack->dialog_timer =
+        timer_wheel_register(wheel, (struct timer_handler){sip_dialog_expire, stack});
+
+    int error = table_open(&stack->servers, capacity.transactions, socket);
+    if (!error)
+        error = table_open(&stack->clients, capacity.transactions, socket);
+    return error ? error : table_open(&stack->dialogs, capacity.dialogs, socket);
+}
+
+void sip_stack_close(struct sip_stack *stack)
+{
+    table_close(&stack->servers);
+    table_close(&stack->clients);
+    table_close(&stack->dialogs);
+}
+
+bool sip_stack_is_low(const struct sip_stack *stack)
+{
+    return pool_is_low(&stack->runtime->pool) || table_is_low(&stack->servers) ||
+           table_is_low(&stack->clients) || table_is_low(&stack->dialogs);
+}
+
+void sip_stack_visit_counters(const struct sip_stack *stack, struct counter_visitor *visitor)
+{
+    static const char *const names[] = {
+#define X(id, name, help) name,
+        SIP_COUNTERS(X)
+#undef X
+    };
+    const struct pool *pool = &stack->runtime->pool;
+    uint64_t transactions =
+        counter_read(&stack->servers.count) + counter_read(&stack->clients.count);
+    uint64_t dialogs = counter_read(&stack->dialogs.count);
+
+    visitor->visit(visitor, "transactions_active", transactions);
+    visitor->visit(visitor, "dialogs_active", dialogs);
+    visitor->visit(visitor, "memory_used_bytes",
+                   counter_read(&pool->used_bytes) + (transactions + dialogs) * TABLE_ENTRY_BYTES);
+    visitor->visit(visitor, "memory_pool_bytes", pool->slab_count * POOL_SLAB_BYTES);
+    for (size_t i = 0; i < SIP_COUNTER_COUNT; i++)
+        visitor->visit(visitor, names[i], counter_read(&stack->counters[i]));
+    for (size_t i = SIP_REASON_NONE + 1; i < SIP_REASON_COUNT; i++)
+        visitor->visit(visitor, sip_reasons[i].counter, counter_read(&stack->refusals[i]));
+}
+
+void sip_stack_note(struct sip_stack *stack, enum sip_reason reason,
+                    const struct sip_message *message)
+{
+    counter_add(&stack->refusals[reason], 1);
+    if (log_enabled(LOG_LEVEL_DEBUG)) {
+        struct slice call_id = message ? slice_head(message->call_id, 256) : SLICE_NONE;
+
+        log_write(LOG_LEVEL_DEBUG, "%s: %s; Call-ID \"%.*s\"", sip_reasons[reason].counter,
+                  sip_reasons[reason].text, SLICE_PRINT(call_id));
+    }
+}

@@ -1,0 +1,134 @@
+/*
+ * The SIP stack of one worker: transport, transactions and dialogs. It reads time from the
+ * worker's wheel and sends through the sender that it is given.
+ */
+#pragma once
+
+#include "dataplane/network.h"
+#include "dataplane/runtime/runtime.h"
+#include "dataplane/runtime/table.h"
+#include "sipstack/message/parse.h"
+#include "sipstack/settings.h"
+
+#define SIP_COUNTERS(X)                                                                          \
+    X(REQUESTS_RECEIVED, "requests_received", "Well-formed requests, retransmissions included")  \
+    X(RESPONSES_RECEIVED, "responses_received", "Well-formed responses, likewise")               \
+    X(MESSAGES_SENT, "messages_sent", "Requests and responses, likewise")                        \
+    X(RETRANSMISSIONS_RECEIVED, "retransmissions_received",                                      \
+      "Messages that a transaction absorbed")                                                    \
+    X(RETRANSMISSIONS_SENT, "retransmissions_sent", "Messages that a transaction repeated")      \
+    X(MESSAGES_HANDED_OFF, "messages_handed_off", "Messages passed to the worker of their call") \
+    X(KEEPALIVES_RECEIVED, "keepalives_received", "Datagrams of nothing but line ends")          \
+    X(CALLS_ATTEMPTED, "calls_attempted", "Initial INVITEs that were admitted")                  \
+    X(CALLS_ANSWERED, "calls_answered", "Those of them that got a 2xx")                          \
+    X(DIALOGS_EXPIRED, "dialogs_expired",                                                        \
+      "Dialogs forgotten for their age, or for want of an ACK")                                  \
+    X(ROUTER_QUESTIONS, "router_questions", "Decisions asked of the control lcore")              \
+    X(ROUTER_REUSES, "router_reuses", "Decisions that a worker reused")
+
+enum sip_counter {
+#define X(id, name, help) SIP_COUNT_##id,
+    SIP_COUNTERS(X)
+#undef X
+    SIP_COUNTER_COUNT
+};
+
+enum {
+    SIP_SHARDS = 4096,
+    SIP_UNANSWERED_BUCKETS = 256,
+};
+
+/* What the stacks of a node share. Constant once the workers run. */
+struct sip_node {
+    const struct sip_settings *settings;
+    const struct network *network;
+    const char *const *domains;
+    size_t domain_count;
+    struct hash_key table_key; /* new at each start */
+    struct hash_key secret;    /* signs what must still be recognised after a restart */
+    unsigned stack_count;
+    struct sip_stack *stacks[DATAPLANE_MAX_WORKERS];
+};
+
+/* A request that belongs to no transaction yet. All of it lives only for the call it is given to.
+ */
+struct sip_arrival {
+    struct sip_message *request;
+    const struct sip_uri *uri;
+    const struct sip_via *via;
+    struct flow source;
+    struct flow reply; /* where responses go (RFC 3261 §18.2.2) */
+    struct slice key;  /* of its server transaction, less the method */
+    uint64_t key_hash;
+};
+
+struct sip_dialog;
+
+/* The transaction user. The stack never calls it from inside a call that it made to the stack. */
+struct sip_user {
+    void *context;
+    /* A new request, a CANCEL, or the ACK for a 2xx. */
+    void (*request)(void *context, const struct sip_arrival *arrival);
+    /* A response for the owner of a client transaction, its top Via removed. */
+    void (*response)(void *context, void *owner, struct sip_message *response,
+                     const struct flow *source);
+    /* The owner's last call, after which its transaction is gone. A reason means: no final. */
+    void (*finished)(void *context, void *owner, enum sip_reason reason);
+    /* A dialog is being freed. This one does come from inside sip_dialog_release() and _end(). */
+    void (*dialog_freed)(void *context, void *owner);
+};
+
+struct sip_capacity {
+    uint32_t transactions; /* of each side */
+    uint32_t dialogs;
+};
+
+struct sip_stack {
+    const struct sip_node *node;
+    struct runtime *runtime;
+    struct flow_sender sender;
+    struct sip_user user;
+
+    struct table servers;
+    struct table clients;
+    struct table dialogs;
+    unsigned server_timer;
+    unsigned client_timer;
+    unsigned dialog_timer;
+    /* Client transactions that have had no response, by peer, for ICMP errors to find. */
+    LIST_HEAD(sip_clients, sip_client) unanswered[SIP_UNANSWERED_BUCKETS];
+
+    struct counter counters[SIP_COUNTER_COUNT];
+    struct counter refusals[SIP_REASON_COUNT];
+    char scratch[SIP_MAX_MESSAGE + 64];
+};
+
+/* The heap that sip_stack_open() needs. */
+size_t sip_stack_footprint(struct sip_capacity capacity);
+
+/* The zeroed stack has its first four members set. Close it either way. */
+int sip_stack_open(struct sip_stack *stack, struct sip_capacity capacity);
+
+/* Frees the tables. What they index goes with the pool. */
+void sip_stack_close(struct sip_stack *stack);
+
+/* True when a pool or table is so full that new calls should be refused. */
+bool sip_stack_is_low(const struct sip_stack *stack);
+
+/* Any core may call. */
+void sip_stack_visit_counters(const struct sip_stack *stack, struct counter_visitor *visitor);
+
+/* Counts a refusal or a drop, and logs it at debug level. `message` may be NULL. */
+void sip_stack_note(struct sip_stack *stack, enum sip_reason reason,
+                    const struct sip_message *message);
+
+static inline void sip_stack_count(struct sip_stack *stack, enum sip_counter counter)
+{
+    counter_add(&stack->counters[counter], 1);
+}
+
+static inline uint64_t sip_stack_hash(const struct sip_stack *stack, uint64_t prefix,
+                                      struct slice data)
+{
+    return hash_bytes(&stack->node->table_key, prefix, data);
+}

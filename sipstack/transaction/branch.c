@@ -1,0 +1,62 @@
+#include "sipstack/transaction/branch.h"
+
+#include "sipstack/message/edit.h"
+
+enum {
+    ID_DIGITS = 16,
+    DIGEST_DIGITS = 12,
+};
+
+static void write_digest(struct writer *writer, uint64_t digest)
+{
+    writer_put_char(writer, '.');
+    writer_put_hex(writer, digest, DIGEST_DIGITS);
+}
+
+int sip_branch_push_via(const struct sip_stack *stack, struct sip_message *request,
+                        const struct flow *flow, struct sip_branch branch)
+{
+    char text[128];
+    struct writer writer = writer_on(text, sizeof(text));
+
+    writer_put(&writer, SLICE("SIP/2.0/UDP "));
+    writer_put(&writer, stack->node->network->listeners[flow->listener].host_port);
+    writer_put(&writer, SLICE(";branch=" SIP_MAGIC_COOKIE));
+    writer_put_hex(&writer, branch.id, ID_DIGITS);
+    write_digest(&writer, branch.loop_digest);
+    return sip_message_push(request, SIP_HEADER_VIA, writer_text(&writer));
+}
+
+bool sip_branch_read_id(struct slice text, uint64_t *id)
+{
+    const size_t cookie = strlen(SIP_MAGIC_COOKIE);
+
+    return text.length >= cookie + ID_DIGITS &&
+           slice_to_hex(slice_head(slice_after(text, cookie), ID_DIGITS), id);
+}
+
+uint64_t sip_branch_loop_digest(const struct sip_stack *stack, const struct sip_message *request)
+{
+    const uint64_t routing =
+        SIP_HEADER_BIT(ROUTE) | SIP_HEADER_BIT(PROXY_REQUIRE) | SIP_HEADER_BIT(PROXY_AUTHORIZATION);
+    uint64_t digest = sip_stack_hash(stack, request->call_hash + request->cseq, request->uri);
+
+    for (size_t i = 0; request->headers & routing && i < request->field_count; i++)
+        if (routing >> request->fields[i].id & 1)
+            digest = sip_stack_hash(stack, digest, sip_field_value(&request->fields[i]));
+    return digest;
+}
+
+/* The digest is keyed, so no other element's Via holds it, and the Vias need not be parsed. */
+bool sip_branch_has_looped(const struct sip_message *request, uint64_t loop_digest)
+{
+    char text[1 + DIGEST_DIGITS];
+    struct writer writer = writer_on(text, sizeof(text));
+    const struct sip_field *via = NULL;
+
+    write_digest(&writer, loop_digest);
+    while ((via = sip_message_next_field(request, SIP_HEADER_VIA, via)))
+        if (memmem(via->line, via->length, text, sizeof(text)))
+            return true;
+    return false;
+}

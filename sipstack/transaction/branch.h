@@ -1,0 +1,24 @@
+/*
+ * The Via that this node adds. Its branch is "z9hG4bK", a random id, a dot, and a digest of the
+ * request that caused it, by which a loop is told from a spiral (RFC 5393 §4.2).
+ */
+#pragma once
+
+#include "sipstack/stack.h"
+
+struct sip_branch {
+    uint64_t id;
+    uint64_t loop_digest;
+};
+
+int sip_branch_push_via(const struct sip_stack *stack, struct sip_message *request,
+                        const struct flow *flow, struct sip_branch branch);
+
+/* Reads the id from text that starts with a branch of this form. */
+bool sip_branch_read_id(struct slice text, uint64_t *id);
+
+/* The digest of all that decides where a request goes, taken before any of it is changed. */
+uint64_t sip_branch_loop_digest(const struct sip_stack *stack, const struct sip_message *request);
+
+/* True if the request has been here before with the same digest. */
+bool sip_branch_has_looped(const struct sip_message *request, uint64_t loop_digest);

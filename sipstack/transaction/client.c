@@ -1,0 +1,350 @@
+#include "sipstack/transaction/client.h"
+
+#include <errno.h>
+
+#include <rte_common.h>
+
+#include "sipstack/message/build.h"
+#include "sipstack/message/edit.h"
+#include "sipstack/transaction/branch.h"
+#include "sipstack/transaction/retransmission.h"
+#include "sipstack/transaction/stored.h"
+#include "sipstack/transport/send.h"
+
+enum {
+    /* How far back an ICMP error that quotes too little is looked for, so a flood costs little. */
+    UNANSWERED_SEARCH_LIMIT = 256
+};
+
+enum state {
+    CALLING, /* Trying, for other methods than INVITE */
+    PROCEEDING,
+    COMPLETED,
+    ACCEPTED,
+};
+
+/* The table's hash is the branch's id. A CANCEL shares it with its INVITE. */
+struct sip_client {
+    struct table_entry entry;
+    struct timer timer;
+    void *owner;
+    struct sip_message *request; /* until the final response */
+    union {
+        struct sip_message *cancel; /* while CALLING: waits for a provisional response */
+        struct sip_stored *ack;     /* while COMPLETED */
+    };
+    LIST_ENTRY(sip_client) unanswered; /* while CALLING */
+    struct sip_retransmission schedule;
+    struct flow flow;
+    uint32_t call_hash;
+    uint8_t state;
+    uint8_t method;
+    bool cancelled;
+};
+
+static struct sip_clients *unanswered_by(struct sip_stack *stack, const struct endpoint *peer)
+{
+    uint32_t mixed = (ip_address_v4(&peer->address) ^ peer->port) * 0x9e3779b1U;
+
+    return &stack->unanswered[(mixed >> 16) % SIP_UNANSWERED_BUCKETS];
+}
+
+static void start_timer(struct sip_stack *stack, struct sip_client *client, uint32_t delay_ms)
+{
+    timer_start(&stack->runtime->wheel, &client->timer, stack->client_timer, delay_ms);
+}
+
+static int start(struct sip_stack *stack, struct sip_message *request, const struct flow *flow,
+                 uint64_t id, struct sip_client **started)
+{
+    struct sip_client *client = pool_allocate(&stack->runtime->pool, sizeof(*client));
+
+    if (!client)
+        return -ENOMEM;
+    *client = (struct sip_client){
+        .entry.hash = id,
+        .flow = *flow,
+        .call_hash = request->call_hash,
+        .method = request->method,
+    };
+    int error = table_insert(&stack->clients, &client->entry);
+    if (!error && (error = sip_send(stack, flow, request)))
+        table_remove(&stack->clients, &client->entry);
+    if (error) {
+        pool_free(&stack->runtime->pool, client);
+        return error;
+    }
+    client->request = sip_message_hold(request);
+    LIST_INSERT_HEAD(unanswered_by(stack, &flow->peer), client, unanswered);
+    start_timer(stack, client, sip_retransmission_start(&client->schedule, stack->node->settings));
+    *started = client;
+    return 0;
+}
+
+int sip_client_start(struct sip_stack *stack, struct sip_message *request, const struct flow *flow,
+                     uint64_t loop_digest, void *owner, struct sip_client **started)
+{
+    const struct sip_branch branch = {runtime_random(stack->runtime), loop_digest};
+    int error = sip_message_own(request);
+
+    if (!error)
+        error = sip_branch_push_via(stack, request, flow, branch);
+    if (!error)
+        error = start(stack, request, flow, branch.id, started);
+    if (!error)
+        (*started)->owner = owner;
+    return error;
+}
+
+const struct flow *sip_client_flow(const struct sip_client *client)
+{
+    return &client->flow;
+}
+
+/* Takes the CANCEL, which may be NULL. Its own outcome matters to nobody. */
+static void send_cancel(struct sip_stack *stack, struct sip_client *client,
+                        struct sip_message *cancel)
+{
+    struct sip_client *unowned;
+
+    if (!cancel || start(stack, cancel, &client->flow, client->entry.hash, &unowned) == -ENOMEM)
+        sip_stack_note(stack, SIP_REASON_NO_MEMORY, client->request);
+    sip_message_release(cancel);
+    /* §9.1: the INVITE is given up if no final response follows. */
+    start_timer(stack, client, sip_timeout_ms(stack->node->settings));
+}
+
+void sip_client_cancel(struct sip_stack *stack, struct sip_client *client, struct slice reason)
+{
+    if (client->method != SIP_METHOD_INVITE || client->state > PROCEEDING || client->cancelled)
+        return;
+    struct sip_message *cancel = sip_build_cancel(client->request);
+
+    if (cancel && reason.data)
+        sip_message_append(cancel, sip_header_name(SIP_HEADER_REASON), reason);
+    client->cancelled = true;
+    if (client->state == CALLING)
+        client->cancel = cancel;
+    else
+        send_cancel(stack, client, cancel);
+}
+
+static void enter(struct sip_client *client, enum state state)
+{
+    if (client->state == CALLING) {
+        LIST_REMOVE(client, unanswered);
+        sip_message_release(client->cancel);
+        client->cancel = NULL;
+    }
+    if (state > PROCEEDING) {
+        sip_message_release(client->request);
+        client->request = NULL;
+    }
+    client->state = state;
+}
+
+static void tell_finished(struct sip_stack *stack, void *owner, enum sip_reason reason)
+{
+    if (owner)
+        stack->user.finished(stack->user.context, owner, reason);
+}
+
+static void terminate(struct sip_stack *stack, struct sip_client *client, enum sip_reason reason)
+{
+    void *owner = client->owner;
+
+    enter(client, COMPLETED);
+    timer_stop(&client->timer);
+    table_remove(&stack->clients, &client->entry);
+    pool_free(&stack->runtime->pool, client->ack);
+    pool_free(&stack->runtime->pool, client);
+    tell_finished(stack, owner, reason);
+}
+
+static void receive_provisional(struct sip_stack *stack, struct sip_client *client)
+{
+    if (client->state != CALLING)
+        return;
+    struct sip_message *cancel = client->cancel;
+
+    client->cancel = NULL;
+    enter(client, PROCEEDING);
+    if (client->method != SIP_METHOD_INVITE)
+        client->schedule.interval_ms = stack->node->settings->t2_ms;
+    else if (client->cancelled)
+        send_cancel(stack, client, cancel);
+    else
+        timer_stop(&client->timer);
+}
+
+static void receive_final(struct sip_stack *stack, struct sip_client *client,
+                          const struct sip_message *response)
+{
+    const struct sip_settings *settings = stack->node->settings;
+
+    if (client->method != SIP_METHOD_INVITE) {
+        enter(client, COMPLETED);
+        start_timer(stack, client, settings->t4_ms); /* timer K */
+        return;
+    }
+    start_timer(stack, client, sip_timeout_ms(settings)); /* timer M or D */
+    if (sip_status_is_success(response->status)) {
+        enter(client, ACCEPTED);
+        return;
+    }
+
+    struct sip_message *ack = sip_build_ack(client->request, response);
+    enter(client, COMPLETED);
+    if (ack) {
+        sip_send(stack, &client->flow, ack);
+        client->ack = sip_stored_create(ack, NULL);
+    } else {
+        sip_stack_note(stack, SIP_REASON_NO_MEMORY, response);
+    }
+    sip_message_release(ack);
+}
+
+static struct sip_client *find(const struct sip_stack *stack, uint64_t id, bool is_cancel)
+{
+    for (struct table_entry *entry = table_find(&stack->clients, id); entry; entry = entry->next) {
+        struct sip_client *client = container_of(entry, struct sip_client, entry);
+
+        if ((client->method == SIP_METHOD_CANCEL) == is_cancel)
+            return client;
+    }
+    return NULL;
+}
+
+/* §17.1.3 and §18.1.2. */
+static struct sip_client *match(const struct sip_stack *stack, const struct sip_message *response,
+                                const struct sip_via *via)
+{
+    uint64_t id;
+    struct sip_client *client = sip_branch_read_id(via->branch, &id)
+                                    ? find(stack, id, response->method == SIP_METHOD_CANCEL)
+                                    : NULL;
+    if (!client || client->method != response->method ||
+        client->call_hash != (uint32_t)response->call_hash)
+        return NULL;
+
+    struct endpoint sent_by = {.port = via->port ? via->port : SIP_DEFAULT_PORT};
+    const struct listener *listener = &stack->node->network->listeners[client->flow.listener];
+    bool ours =
+        ip_address_parse(via->host, &sent_by.address) && endpoint_equal(&sent_by, &listener->local);
+    return ours ? client : NULL;
+}
+
+/* True if the transaction has had its final response, and this one is of no use to its owner. */
+static bool absorb(struct sip_stack *stack, struct sip_client *client, unsigned status)
+{
+    if (client->state <= PROCEEDING || (client->state == ACCEPTED && sip_status_is_success(status)))
+        return false;
+    sip_stack_count(stack, SIP_COUNT_RETRANSMISSIONS_RECEIVED);
+    if (client->ack && sip_status_is_failure(status))
+        sip_stored_resend(stack, &client->flow, client->ack, NULL);
+    return true;
+}
+
+void sip_client_receive(struct sip_stack *stack, struct sip_message *response,
+                        const struct sip_via *via, const struct flow *source)
+{
+    struct sip_client *client = match(stack, response, via);
+
+    /* RFC 6026 §7.3: never forwarded without state. */
+    if (!client) {
+        sip_stack_note(stack, SIP_REASON_STRAY_RESPONSE, response);
+        return;
+    }
+    if (absorb(stack, client, response->status))
+        return;
+    if (sip_message_pop(response, SIP_HEADER_VIA) < 0) {
+        sip_stack_note(stack, SIP_REASON_NO_MEMORY, response);
+        return;
+    }
+    if (!sip_status_is_final(response->status))
+        receive_provisional(stack, client);
+    else if (client->state != ACCEPTED)
+        receive_final(stack, client, response);
+
+    void *owner = client->owner;
+    if (owner)
+        stack->user.response(stack->user.context, owner, response, source);
+    if (client->state == COMPLETED) {
+        client->owner = NULL;
+        tell_finished(stack, owner, SIP_REASON_NONE);
+    }
+}
+
+static bool has_length(const struct sip_message *request, size_t length)
+{
+    struct slice pieces[SIP_MAX_PIECES];
+
+    return length == 0 || slices_length(pieces, sip_message_pieces(request, pieces)) == length;
+}
+
+static bool is_waiting_on(const struct sip_client *client, const struct flow_failure *failure)
+{
+    return client->state <= PROCEEDING && endpoint_equal(&client->flow.peer, &failure->flow.peer) &&
+           client->flow.listener == failure->flow.listener &&
+           has_length(client->request, failure->length);
+}
+
+/*
+ * §18.4. Anyone can send ICMP, so an error ends only the transaction that it quotes. A router may
+ * quote no more than the UDP header; then the latest unanswered request of that length is meant.
+ */
+void sip_client_fail(struct sip_stack *stack, const struct flow_failure *failure)
+{
+    const struct slice quote = failure->quote;
+    const struct slice marker = SLICE(";branch=" SIP_MAGIC_COOKIE);
+    const char *found =
+        quote.length ? memmem(quote.data, quote.length, marker.data, marker.length) : NULL;
+    struct sip_client *client;
+    uint64_t id;
+
+    if (found &&
+        sip_branch_read_id(slice_between(found + strlen(";branch="), slice_end(quote)), &id)) {
+        client =
+            find(stack, id, slice_equal(slice_head(quote, strlen("CANCEL ")), SLICE("CANCEL ")));
+        if (client && is_waiting_on(client, failure))
+            terminate(stack, client, SIP_REASON_UNREACHABLE);
+        return;
+    }
+
+    unsigned searched = 0;
+    LIST_FOREACH(client, unanswered_by(stack, &failure->flow.peer), unanswered) {
+        struct slice line = slice_head(client->request->start_line, quote.length);
+
+        if (is_waiting_on(client, failure) && slice_equal(line, slice_head(quote, line.length))) {
+            terminate(stack, client, SIP_REASON_UNREACHABLE);
+            return;
+        }
+        if (++searched == UNANSWERED_SEARCH_LIMIT)
+            return;
+    }
+}
+
+void sip_client_expire(void *context, struct timer *timer)
+{
+    struct sip_stack *stack = context;
+    struct sip_client *client = container_of(timer, struct sip_client, timer);
+    const bool is_invite = client->method == SIP_METHOD_INVITE;
+
+    if (client->state > PROCEEDING) {
+        terminate(stack, client, SIP_REASON_NONE);
+        return;
+    }
+    uint32_t delay = 0;
+    if (!is_invite || client->state == CALLING)
+        delay = sip_retransmission_next(&client->schedule,
+                                        is_invite ? UINT32_MAX : stack->node->settings->t2_ms);
+    if (delay == 0) {
+        terminate(stack, client, SIP_REASON_TIMEOUT);
+        return;
+    }
+    sip_stack_count(stack, SIP_COUNT_RETRANSMISSIONS_SENT);
+    if (sip_send(stack, &client->flow, client->request) < 0)
+        terminate(stack, client, SIP_REASON_UNREACHABLE);
+    else
+        start_timer(stack, client, delay);
+}

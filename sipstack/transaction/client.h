@@ -1,0 +1,28 @@
+/* Client transactions: RFC 3261 §17.1 and §9.1, with the Accepted state of RFC 6026. */
+#pragma once
+
+#include "sipstack/stack.h"
+
+struct sip_client;
+
+/*
+ * Adds a Via to the request, sends it, and holds it until its final response. On success the
+ * transaction is valid until the user's `finished` is called for `owner`.
+ */
+int sip_client_start(struct sip_stack *stack, struct sip_message *request, const struct flow *flow,
+                     uint64_t loop_digest, void *owner, struct sip_client **started);
+
+/*
+ * Cancels an INVITE that has no final response, as soon as it has had a provisional one. Does
+ * nothing otherwise. `reason` is the value of a Reason header (RFC 3326), or absent.
+ */
+void sip_client_cancel(struct sip_stack *stack, struct sip_client *client, struct slice reason);
+
+const struct flow *sip_client_flow(const struct sip_client *client);
+
+/* For the transport. */
+void sip_client_receive(struct sip_stack *stack, struct sip_message *response,
+                        const struct sip_via *via, const struct flow *source);
+void sip_client_fail(struct sip_stack *stack, const struct flow_failure *failure);
+
+void sip_client_expire(void *context, struct timer *timer);

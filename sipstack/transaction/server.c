@@ -1,0 +1,288 @@
+#include "sipstack/transaction/server.h"
+
+#include <errno.h>
+
+#include <rte_common.h>
+
+#include "sipstack/reply.h"
+#include "sipstack/transaction/retransmission.h"
+#include "sipstack/transaction/stored.h"
+#include "sipstack/transport/send.h"
+
+enum state {
+    TRYING,
+    PROCEEDING,
+    COMPLETED,
+    CONFIRMED,
+    ACCEPTED,
+    TERMINATED, /* out of the table, but its owner may still forward a 2xx */
+};
+
+struct sip_server {
+    struct table_entry entry;
+    struct timer timer;
+    void *owner;
+    struct sip_stored *response; /* the last one, but never 100 */
+    union {
+        struct sip_message *request;        /* while TRYING or PROCEEDING */
+        struct sip_retransmission schedule; /* while an INVITE is COMPLETED */
+    };
+    struct flow flow;
+    uint32_t to_tag_hash; /* of an INVITE's failure */
+    uint32_t key_length;
+    uint8_t state;
+    uint8_t method;
+    char key[];
+};
+
+static void put_field(struct writer *key, struct slice field)
+{
+    writer_put(key, field);
+    writer_put_char(key, '\0');
+}
+
+/* §17.2.3. The Call-ID is in the hash alone: it has already chosen the worker. */
+static void set_key(struct sip_stack *stack, struct sip_arrival *arrival)
+{
+    const struct sip_message *request = arrival->request;
+    struct writer key = writer_on(stack->scratch, sizeof(stack->scratch));
+
+    put_field(&key, arrival->via->branch);
+    for (size_t i = 0; i < arrival->via->host.length; i++)
+        writer_put_char(&key, ascii_lower(arrival->via->host.data[i]));
+    writer_put(&key, (struct slice){(const char *)&arrival->via->port, sizeof(uint16_t)});
+    if (request->method == SIP_METHOD_OTHER)
+        put_field(&key, request->method_name);
+
+    if (!sip_via_has_unique_branch(arrival->via)) {
+        put_field(&key, request->uri);
+        put_field(&key, request->call_id);
+        put_field(&key, request->from_tag);
+        writer_put_number(&key, request->cseq);
+        /* An ACK has a To tag that its INVITE lacked. It is compared with the response's. */
+        if (request->method != SIP_METHOD_INVITE && request->method != SIP_METHOD_ACK &&
+            request->method != SIP_METHOD_CANCEL)
+            put_field(&key, request->to_tag);
+    }
+    arrival->key = writer_text(&key);
+    arrival->key_hash = sip_stack_hash(stack, request->call_hash, arrival->key);
+}
+
+static struct sip_server *find(const struct sip_stack *stack, const struct sip_arrival *arrival,
+                               enum sip_method method)
+{
+    for (struct table_entry *entry = table_find(&stack->servers, arrival->key_hash); entry;
+         entry = entry->next) {
+        struct sip_server *server = container_of(entry, struct sip_server, entry);
+
+        if (server->method == method &&
+            slice_equal((struct slice){server->key, server->key_length}, arrival->key))
+            return server;
+    }
+    return NULL;
+}
+
+static void start_timer(struct sip_stack *stack, struct sip_server *server, uint32_t delay_ms)
+{
+    timer_start(&stack->runtime->wheel, &server->timer, stack->server_timer, delay_ms);
+}
+
+static void set_response(struct sip_stack *stack, struct sip_server *server,
+                         struct sip_stored *response)
+{
+    pool_free(&stack->runtime->pool, server->response);
+    server->response = response;
+}
+
+static void send_trying(struct sip_stack *stack, struct sip_server *server)
+{
+    struct sip_message *trying = sip_reply_build(stack, server->request, SIP_TRYING, SLICE_NONE);
+
+    if (trying)
+        sip_send(stack, &server->flow, trying);
+    sip_message_release(trying);
+    server->state = PROCEEDING;
+}
+
+/* RFC 4320 §4.1: when the client's timer E has been set to T2. */
+static uint32_t trying_delay(const struct sip_settings *settings)
+{
+    uint32_t delay = 0;
+
+    for (uint32_t interval = settings->t1_ms; interval < settings->t2_ms; interval *= 2)
+        delay += interval;
+    return delay;
+}
+
+int sip_server_create(struct sip_stack *stack, const struct sip_arrival *arrival, void *owner,
+                      struct sip_server **created)
+{
+    struct pool *pool = &stack->runtime->pool;
+    struct sip_server *server = pool_allocate(pool, sizeof(*server) + arrival->key.length);
+
+    if (!server)
+        return -ENOMEM;
+    *server = (struct sip_server){
+        .entry.hash = arrival->key_hash,
+        .owner = owner,
+        .flow = arrival->reply,
+        .key_length = arrival->key.length,
+        .method = arrival->request->method,
+    };
+    memcpy(server->key, arrival->key.data, arrival->key.length);
+    if (sip_message_own(arrival->request) < 0 ||
+        table_insert(&stack->servers, &server->entry) < 0) {
+        pool_free(pool, server);
+        return -ENOMEM;
+    }
+    server->request = sip_message_hold(arrival->request);
+    if (server->method == SIP_METHOD_INVITE)
+        send_trying(stack, server);
+    else
+        start_timer(stack, server, trying_delay(stack->node->settings));
+    *created = server;
+    return 0;
+}
+
+static void leave_proceeding(struct sip_stack *stack, struct sip_server *server, enum state state,
+                             struct sip_stored *response, uint32_t delay_ms)
+{
+    sip_message_release(server->request);
+    server->request = NULL;
+    server->state = state;
+    set_response(stack, server, response);
+    start_timer(stack, server, delay_ms);
+}
+
+static void respond_to_invite(struct sip_stack *stack, struct sip_server *server,
+                              const struct sip_message *response)
+{
+    const struct sip_settings *settings = stack->node->settings;
+
+    if (!sip_status_is_final(response->status)) {
+        set_response(stack, server, sip_stored_create(response, NULL));
+    } else if (sip_status_is_success(response->status)) {
+        leave_proceeding(stack, server, ACCEPTED, NULL, sip_timeout_ms(settings)); /* timer L */
+    } else {
+        leave_proceeding(stack, server, COMPLETED, sip_stored_create(response, NULL),
+                         settings->t1_ms);
+        sip_retransmission_start(&server->schedule, settings); /* timers G and H */
+        server->to_tag_hash = sip_stack_hash(stack, 0, response->to_tag);
+    }
+}
+
+int sip_server_respond(struct sip_stack *stack, struct sip_server *server,
+                       const struct sip_message *response)
+{
+    const bool is_invite = server->method == SIP_METHOD_INVITE;
+
+    if (server->state > PROCEEDING)
+        return is_invite && sip_status_is_success(response->status)
+                   ? sip_send(stack, &server->flow, response)
+                   : -EALREADY;
+    if (!is_invite &&
+        (!sip_status_is_final(response->status) || response->status == SIP_REQUEST_TIMEOUT))
+        return -EPERM;
+
+    /* RFC 6026 §7.1: a transport error leaves the state machine as it would have been. */
+    int error = sip_send(stack, &server->flow, response);
+    if (is_invite)
+        respond_to_invite(stack, server, response);
+    else
+        leave_proceeding(stack, server, COMPLETED, sip_stored_create(response, server->request),
+                         sip_timeout_ms(stack->node->settings)); /* timer J */
+    return error;
+}
+
+static void terminate(struct sip_stack *stack, struct sip_server *server)
+{
+    table_remove(&stack->servers, &server->entry);
+    set_response(stack, server, NULL);
+    server->state = TERMINATED;
+    if (!server->owner)
+        pool_free(&stack->runtime->pool, server);
+}
+
+void sip_server_release(struct sip_stack *stack, struct sip_server *server)
+{
+    server->owner = NULL;
+    if (server->state == TERMINATED)
+        pool_free(&stack->runtime->pool, server);
+    else if (server->state <= PROCEEDING) /* absorbs what is left of the client's attempts */
+        leave_proceeding(stack, server, CONFIRMED, NULL, sip_timeout_ms(stack->node->settings));
+}
+
+int sip_server_find_cancelled(struct sip_stack *stack, const struct sip_arrival *cancel,
+                              void **owner)
+{
+    const struct sip_server *server = find(stack, cancel, SIP_METHOD_INVITE);
+
+    if (!server || !ip_address_equal(&server->flow.peer.address, &cancel->source.peer.address))
+        return -ENOENT;
+    *owner = server->owner;
+    return 0;
+}
+
+static bool receive_ack(struct sip_stack *stack, const struct sip_arrival *ack)
+{
+    struct sip_server *server = find(stack, ack, SIP_METHOD_INVITE);
+
+    if (!server || server->state == ACCEPTED)
+        return false;
+    if (server->state <= PROCEEDING) {
+        sip_stack_note(stack, SIP_REASON_STRAY_ACK, ack->request);
+        return true;
+    }
+    if (!sip_via_has_unique_branch(ack->via) &&
+        server->to_tag_hash != (uint32_t)sip_stack_hash(stack, 0, ack->request->to_tag))
+        return false;
+
+    if (server->state == COMPLETED) {
+        server->state = CONFIRMED;
+        set_response(stack, server, NULL);
+        start_timer(stack, server, stack->node->settings->t4_ms); /* timer I */
+    } else {
+        sip_stack_count(stack, SIP_COUNT_RETRANSMISSIONS_RECEIVED);
+    }
+    return true;
+}
+
+bool sip_server_receive(struct sip_stack *stack, struct sip_arrival *arrival)
+{
+    set_key(stack, arrival);
+    if (arrival->request->method == SIP_METHOD_ACK)
+        return receive_ack(stack, arrival);
+
+    struct sip_server *server = find(stack, arrival, arrival->request->method);
+    if (!server)
+        return false;
+    sip_stack_count(stack, SIP_COUNT_RETRANSMISSIONS_RECEIVED);
+    if (server->response) {
+        sip_stored_resend(stack, &server->flow, server->response, arrival->request);
+    } else if (server->state == PROCEEDING) {
+        sip_stack_count(stack, SIP_COUNT_RETRANSMISSIONS_SENT);
+        send_trying(stack, server);
+    }
+    return true;
+}
+
+void sip_server_expire(void *context, struct timer *timer)
+{
+    struct sip_stack *stack = context;
+    struct sip_server *server = container_of(timer, struct sip_server, timer);
+    uint32_t delay = 0;
+
+    if (server->state == TRYING) {
+        send_trying(stack, server);
+        return;
+    }
+    if (server->state == COMPLETED && server->method == SIP_METHOD_INVITE)
+        delay = sip_retransmission_next(&server->schedule, stack->node->settings->t2_ms);
+    if (delay == 0) {
+        terminate(stack, server);
+        return;
+    }
+    if (server->response)
+        sip_stored_resend(stack, &server->flow, server->response, NULL);
+    start_timer(stack, server, delay);
+}
