@@ -32,3 +32,4 @@ tandemctl = executable('tandemctl', tandemctl_sources,
   include_directories: root, dependencies: jansson, install: true)
 
 subdir('perf')
+subdir('tests')

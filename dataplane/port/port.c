@@ -73,15 +73,20 @@ size_t port_footprint(const struct interface_settings *interface, unsigned worke
     return buffer_count(wanted_queues(interface, workers), workers) * each + (4 << 20);
 }
 
-static int probe(const struct device *device)
+/*
+ * af_packet's default ring of 512 frames overflows while a worker sleeps or is preempted. A larger
+ * one is tried first, since it can be more than the user may lock in memory.
+ */
+static void probe(const struct device *device)
 {
-    /* af_packet's default ring of 512 frames overflows while a worker sleeps or is preempted. */
-    bool small_ring =
-        device_has_driver(device, "net_af_packet") && !device_argument(device, "framecnt").data;
     char text[1024];
 
-    snprintf(text, sizeof(text), "%s%s", device->text, small_ring ? ",framecnt=4096" : "");
-    return rte_dev_probe(text);
+    snprintf(text, sizeof(text), "%s,framecnt=4096", device->text);
+    if (device_has_driver(device, "net_af_packet") && !device_argument(device, "framecnt").data &&
+        rte_dev_probe(text) == 0)
+        return;
+    eal_complaint(NULL);
+    rte_dev_probe(device->text);
 }
 
 static int attach(struct port *port)

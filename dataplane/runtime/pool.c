@@ -95,7 +95,7 @@ void *pool_allocate(struct pool *pool, size_t size)
     if (is_full(slab))
         LIST_REMOVE(slab, link);
     counter_add(&pool->used_bytes, block_size);
-    ASAN_UNPOISON_MEMORY_REGION(block, size);
+    ASAN_UNPOISON_MEMORY_REGION(block, RTE_MAX(size, sizeof(void *)));
     return block;
 }
 

@@ -137,7 +137,7 @@ int sip_message_remove_item(struct sip_message *message, struct sip_field *field
     struct slice after = slice_between(slice_end(item), slice_end(value));
 
     if (before.length > 0)
-        before.length--; /* its comma */
+        before = sip_trim(slice_head(before, before.length - strlen(",")));
     else
         sip_take_separator(&after, ',');
     if (before.length + after.length > 0)

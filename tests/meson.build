@@ -1,0 +1,25 @@
+# Built on request: scripts/test asks for them in a build with sanitizers.
+cunit = dependency('cunit', required: false, disabler: true)
+ring_ports = []
+foreach name : ['rte_bus_vdev', 'rte_net_ring']
+  ring_ports += meson.get_compiler('c').find_library(name, required: false, disabler: true)
+endforeach
+
+support = files('support/runner.c', 'support/text.c')
+
+executable('unit-tests',
+  support,
+  files(
+    'unit/configuration.c', 'unit/edit.c', 'unit/lines.c', 'unit/network.c', 'unit/parse.c',
+    'unit/runtime.c', 'unit/uri.c'),
+  dependencies: [control, apps, cunit, crypto], build_by_default: false)
+
+executable('scenario-tests',
+  support,
+  files(
+    'scenario/peer.c', 'scenario/rig.c', 'scenario/wire.c',
+    'scenario/access.c', 'scenario/applications.c', 'scenario/capacity.c', 'scenario/dialogs.c',
+    'scenario/forking.c', 'scenario/ip.c', 'scenario/routes.c', 'scenario/torture.c',
+    'scenario/transactions.c', 'scenario/workers.c'),
+  link_args: '-Wl,--wrap=pool_allocate',
+  dependencies: [control, apps, cunit, ring_ports], build_by_default: false)

@@ -1,0 +1,175 @@
+#include "tests/scenario/rig.h"
+
+#include "apps/list.h"
+#include "tests/scenario/wire.h"
+
+enum {
+    LONGEST_RUN_OUT_MS = 400 * 1000
+};
+
+struct rig rig;
+
+static struct configuration configuration;
+static const struct app_type *types[32];
+static bool is_open;
+
+void *__real_pool_allocate(struct pool *pool, size_t size);
+void *__wrap_pool_allocate(struct pool *pool, size_t size);
+
+void *__wrap_pool_allocate(struct pool *pool, size_t size)
+{
+    if (rig.allocations_until_failure > 0 && --rig.allocations_until_failure == 0)
+        return NULL;
+    return __real_pool_allocate(pool, size);
+}
+
+static const char *configuration_text(const struct rig_options *options)
+{
+    const char *applications = options->applications
+                                   ? options->applications
+                                   : text_format("{ name = \"relay\"; type = \"proxy\"; %s }",
+                                                 options->proxy ? options->proxy : "");
+
+    return text_format(
+        "node = { domains = [ \"example.com\" ]; };\n"
+        "dataplane = { worker_cpus = [ 0%s ]; };\n"
+        "capacity = { calls = 100; calls_per_second = 10; };\n"
+        "interfaces = (\n"
+        "  { name = \"edge\"; device = \"net_ring_0\"; addresses = [ \"198.18.0.1/24\" ];\n"
+        "    listen = [ \"udp:5060\", \"udp:5062\" ];\n"
+        "    trusted = [ \"198.18.0.0/28\" ]; gateway = \"198.18.0.254\"; },\n"
+        "  { name = \"core\"; device = \"net_ring_1\"; addresses = [ \"198.19.0.1/24\" ];\n"
+        "    trusted = [ \"198.19.0.0/28\" ];\n"
+        "    routes = ( { to = \"10.0.0.0/8\"; via = \"198.19.0.254\"; } ); } );\n"
+        "applications = ( %s );\n"
+        "router = { %s };\n%s\n",
+        text_repeat(", 0", options->workers ? options->workers - 1 : 0), applications,
+        options->router ? options->router : "rules = { ALL = [ \"relay\" ]; };",
+        options->more ? options->more : "");
+}
+
+static void shut_down(void)
+{
+    if (!is_open)
+        return;
+    wire_close();
+    node_close(&rig.node);
+    configuration_free(&configuration);
+    is_open = false;
+}
+
+void rig_open(struct rig_options options)
+{
+    const struct hash_key secret = {{1, 2}};
+    size_t count = 0;
+
+    test_need_eal();
+    shut_down(); /* after a failed test */
+    log_set_level(getenv("TANDEM_TRACE") ? LOG_LEVEL_DEBUG : LOG_LEVEL_ERROR);
+    for (; app_types[count]; count++)
+        types[count] = app_types[count];
+    types[count++] = options.type;
+    types[count] = NULL;
+
+    memset(&rig, 0, sizeof(rig));
+    const char *path = text_write("rig.cfg", slice_of(configuration_text(&options)));
+    if (configuration_load(&configuration, path, types, stderr) < 0)
+        test_fail("the configuration was refused");
+    peers_reset();
+    wire_open(options.queues ? options.queues : 1);
+    is_open = true;
+    if (node_open(&rig.node, &configuration, &secret) < 0)
+        test_fail("the node did not open");
+}
+
+void rig_settle(void)
+{
+    struct dataplane *dataplane = &rig.node.dataplane;
+    unsigned quiet_rounds = 0;
+
+    /* A worker notices a new neighbour only in the round after the control lcore has written it. */
+    while (quiet_rounds < 2) {
+        unsigned work = rig.control_is_stalled ? 0 : mailbox_drain(&dataplane->control);
+
+        for (unsigned i = 0; i < dataplane->worker_count; i++)
+            work += worker_poll(dataplane->workers[i], rig.now);
+        work += wire_carry();
+        quiet_rounds = work ? 0 : quiet_rounds + 1;
+    }
+}
+
+static void step(uint64_t milliseconds)
+{
+    rig.now += milliseconds;
+    rig_settle();
+}
+
+void rig_wait(uint64_t milliseconds)
+{
+    const uint64_t end = rig.now + milliseconds;
+
+    /* Ten milliseconds at a time keeps time stamps exact for every timer that tests look at. */
+    while (rig.now < end)
+        step(RTE_MIN(10 - rig.now % 10, end - rig.now));
+}
+
+struct search {
+    struct counter_visitor visitor;
+    const char *name;
+    int64_t sum;
+    bool found;
+};
+
+static void visit(struct counter_visitor *visitor, const char *name, uint64_t value)
+{
+    struct search *search = container_of(visitor, struct search, visitor);
+
+    if (!strcmp(name, search->name)) {
+        search->sum += (int64_t)value;
+        search->found = true;
+    }
+}
+
+int64_t rig_counter(const char *name)
+{
+    struct search search = {.visitor = {visit}, .name = name};
+
+    node_visit_counters(&rig.node, &search.visitor);
+    if (!search.found)
+        test_fail("there is no counter \"%s\"", name);
+    return search.sum;
+}
+
+static void check_pools_are_full(void)
+{
+    const struct dataplane *dataplane = &rig.node.dataplane;
+
+    for (unsigned i = 0; i < dataplane->worker_count; i++) {
+        const struct runtime *runtime = &dataplane->workers[i]->runtime;
+
+        test_numbers("bytes in use", counter_read(&runtime->pool.used_bytes), 0);
+        test_numbers("free slabs", runtime->pool.unused_count, runtime->pool.slab_count);
+        routing_close(rig.node.containers[i]); /* gives back its one letter */
+        test_numbers("worker's letters in stock", mailbox_is_idle(&runtime->mailbox), true);
+    }
+    test_numbers("control letters in stock", mailbox_is_idle(&dataplane->control), true);
+    for (size_t i = 0; i < WIRE_INTERFACES; i++)
+        test_numbers("packet buffers in use", rte_mempool_in_use_count(dataplane->ports[i].buffers),
+                     0);
+    test_numbers("transactions", rig_counter("transactions_active"), 0);
+    test_numbers("dialogs", rig_counter("dialogs_active"), 0);
+    test_numbers("requests", rig_counter("requests_pending"), 0);
+}
+
+void rig_close(void)
+{
+    peers_check_all_read();
+    rig.allocations_until_failure = 0;
+    for (uint64_t end = rig.now + LONGEST_RUN_OUT_MS;
+         rig.now < end && rig_counter("memory_used_bytes") > 0;)
+        step(1000);
+    for (int i = 0; i < 8; i++)
+        step(500); /* for ARP queries */
+    check_pools_are_full();
+    shut_down();
+}

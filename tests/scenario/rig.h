@@ -1,0 +1,48 @@
+/*
+ * A whole node on a virtual clock. Its ports are rings, and its workers and control lcore take
+ * turns on the test's thread, so that a scenario is exact and repeats.
+ *
+ *   edge  198.18.0.1/24, trusts 198.18.0.0/28, gateway 198.18.0.254
+ *   core  198.19.0.1/24, trusts 198.19.0.0/28, reaches 10.0.0.0/8 by 198.19.0.254
+ */
+#pragma once
+
+#include "control/node.h"
+#include "tests/scenario/peer.h"
+#include "tests/support/test.h"
+#include "tests/support/text.h"
+
+#define TO_CALLEE "next_hops = [ \"sip:198.18.0.3:5070\" ];"
+#define TO_THREE \
+    "next_hops = [ \"sip:198.18.0.3:5070\", \"sip:198.18.0.4:5070\", \"sip:198.18.0.5:5070\" ];"
+
+struct rig_options {
+    const char *proxy;           /* the settings of the one application, "relay" */
+    const char *applications;    /* or the whole list */
+    const char *router;          /* the router's settings; by default, ALL goes to "relay" */
+    const char *more;            /* other top-level settings */
+    const struct app_type *type; /* of the test's own */
+    unsigned workers;
+    unsigned queues;
+};
+
+#define rig_start(...) HERE(rig_open((struct rig_options){__VA_ARGS__}))
+
+/* Runs every timer out, and fails if anything is still allocated or a peer has unread messages. */
+#define rig_finish() HERE(rig_close())
+
+extern struct rig {
+    struct node node;
+    uint64_t now;
+    bool control_is_stalled;
+    unsigned allocations_until_failure; /* 0 for never */
+} rig;
+
+void rig_open(struct rig_options options);
+void rig_close(void);
+
+/* Runs the node until it has nothing to do at this instant. */
+void rig_settle(void);
+
+void rig_wait(uint64_t milliseconds);
+int64_t rig_counter(const char *name);

@@ -1,0 +1,185 @@
+/* Pools, timers, tables, mailboxes, hashes and checksums. */
+#include <unistd.h>
+
+#include <openssl/core_names.h>
+#include <openssl/evp.h>
+#include <rte_ip.h>
+
+#include "dataplane/net/checksum.h"
+#include "dataplane/runtime/runtime.h"
+#include "dataplane/runtime/table.h"
+#include "tests/support/test.h"
+#include "tests/support/text.h"
+
+static uint64_t openssl_siphash(const struct hash_key *key, const void *data, size_t length)
+{
+    size_t size = sizeof(uint64_t);
+    unsigned compression = 1;
+    unsigned finalisation = 3;
+    const OSSL_PARAM parameters[] = {
+        OSSL_PARAM_size_t(OSSL_MAC_PARAM_SIZE, &size),
+        OSSL_PARAM_uint(OSSL_MAC_PARAM_C_ROUNDS, &compression),
+        OSSL_PARAM_uint(OSSL_MAC_PARAM_D_ROUNDS, &finalisation),
+        OSSL_PARAM_END,
+    };
+    uint64_t mac;
+
+    CHECK(EVP_Q_mac(NULL, "SIPHASH", NULL, NULL, parameters, key, sizeof(*key), data, length,
+                    (unsigned char *)&mac, sizeof(mac), NULL));
+    return mac;
+}
+
+TEST(the_hash_is_siphash_1_3)
+{
+    struct hash_key key;
+    uint64_t words[16];
+
+    CHECK_EQUAL(hash_key_generate(&key), 0);
+    for (size_t i = 0; i < COUNT_OF(words); i++)
+        words[i] = hash_bytes(&key, i, SLICE_NONE);
+    for (size_t length = 0; length < 100; length++)
+        CHECK_EQUAL(hash_bytes(&key, words[0], (struct slice){(char *)&words[1], length}),
+                    openssl_siphash(&key, words, sizeof(*words) + length));
+}
+
+TEST(the_checksum_agrees_with_dpdks_at_every_length_and_alignment)
+{
+    static uint8_t bytes[2000];
+    uint64_t seed = 1;
+
+    for (int pattern = 0; pattern < 2; pattern++) {
+        for (size_t i = 0; i < sizeof(bytes); i++)
+            bytes[i] = pattern ? 0xff : test_random(&seed, 256);
+        for (size_t length = 0; length < 1600; length++)
+            CHECK_EQUAL(checksum_add(0, bytes + length % 7, length),
+                        rte_raw_cksum(bytes + length % 7, length));
+    }
+}
+
+TEST(blocks_never_overlap_and_slabs_change_class_when_empty)
+{
+    const size_t region = 64 * (POOL_SLAB_BYTES + 64);
+    struct {
+        uint8_t *bytes;
+        size_t size;
+    } blocks[500] = {0};
+    struct pool pool;
+    uint64_t seed = 2;
+
+    pool_init(&pool, text_allocate(region), region);
+    for (int i = 0; i < 20000; i++) {
+        size_t slot = test_random(&seed, COUNT_OF(blocks));
+
+        for (size_t j = 0; blocks[slot].bytes && j < blocks[slot].size; j++)
+            if (blocks[slot].bytes[j] != (uint8_t)slot)
+                test_fail("a block was overwritten");
+        pool_free(&pool, blocks[slot].bytes);
+        blocks[slot].size = 1 + test_random(&seed, 1 << test_random(&seed, 15));
+        blocks[slot].bytes = pool_allocate(&pool, blocks[slot].size);
+        CHECK(blocks[slot].bytes && (uintptr_t)blocks[slot].bytes % 16 == 0);
+        memset(blocks[slot].bytes, (int)slot, blocks[slot].size);
+    }
+    for (size_t i = 0; i < COUNT_OF(blocks); i++)
+        pool_free(&pool, blocks[i].bytes);
+    CHECK_EQUAL(counter_read(&pool.used_bytes), 0);
+
+    size_t whole_slabs = 0;
+    CHECK(!pool_allocate(&pool, POOL_SLAB_BYTES + 1));
+    for (; pool_allocate(&pool, POOL_SLAB_BYTES); whole_slabs++)
+        CHECK_EQUAL(pool_is_low(&pool), whole_slabs + 1 >= 56);
+    CHECK_EQUAL(whole_slabs, 64);
+    pool_finish(&pool);
+}
+
+static struct probe {
+    struct timer timer;
+    uint64_t fired_at;
+    struct timer *stops;
+} probes[4];
+
+static void record_expiry(void *wheel, struct timer *timer)
+{
+    struct probe *probe = (struct probe *)timer;
+
+    probe->fired_at = ((struct timer_wheel *)wheel)->now;
+    if (probe->stops)
+        timer_stop(probe->stops);
+}
+
+TEST(timers_fire_on_time_across_turns_and_the_32_bit_wrap)
+{
+    struct timer_wheel *wheel = text_allocate(sizeof(*wheel));
+    const uint64_t start = UINT32_MAX - 100;
+    unsigned kind = timer_wheel_register(wheel, (struct timer_handler){record_expiry, wheel});
+
+    wheel->now = start;
+    timer_start(wheel, &probes[0].timer, kind, 5);
+    timer_start(wheel, &probes[0].timer, kind, 500);
+    timer_start(wheel, &probes[1].timer, kind, 500 + 3 * TIMER_SLOTS);
+    for (int i = 2; i < 4; i++) {
+        timer_start(wheel, &probes[i].timer, kind, 500);
+        probes[i].stops = &probes[5 - i].timer;
+    }
+    timer_wheel_advance(wheel, start + 4 * TIMER_SLOTS);
+    CHECK_EQUAL(probes[0].fired_at, start + 500);
+    CHECK_EQUAL(probes[1].fired_at, start + 500 + 3 * TIMER_SLOTS);
+    CHECK_EQUAL(probes[2].fired_at + probes[3].fired_at, start + 500); /* one stopped the other */
+    CHECK(!timer_is_running(&probes[1].timer));
+}
+
+TEST(a_table_chains_equal_hashes_and_holds_its_capacity)
+{
+    enum {
+        CAPACITY = 3500
+    };
+    struct table_entry *entries = text_allocate((CAPACITY + 1) * sizeof(*entries));
+    const struct hash_key key = {{1, 2}};
+    struct table table;
+
+    test_need_eal();
+    CHECK_EQUAL(table_open(&table, CAPACITY, 0), 0);
+    for (size_t i = 0; i <= CAPACITY; i++) {
+        entries[i].hash = hash_bytes(&key, i < 3 ? 0 : i, SLICE_NONE);
+        CHECK_EQUAL(table_insert(&table, &entries[i]), i < CAPACITY ? 0 : -ENOMEM);
+    }
+    CHECK(table_is_low(&table));
+    table_remove(&table, &entries[1]);
+    CHECK(table_find(&table, entries[0].hash) == &entries[2] && entries[2].next == &entries[0]);
+    table_remove(&table, &entries[2]);
+    CHECK(table_find(&table, entries[0].hash) == &entries[0]);
+    table_remove(&table, &entries[0]);
+    CHECK(!table_find(&table, entries[0].hash));
+    table_close(&table);
+}
+
+static void count_letter(void *count, struct letter *letter)
+{
+    ++*(unsigned *)count;
+    letter_release(letter);
+}
+
+TEST(a_mailbox_has_a_bounded_stock_and_wakes_a_sleeper)
+{
+    struct mailbox mailbox;
+    struct letter *letter;
+    unsigned posted = 0;
+    unsigned opened = 0;
+    uint64_t wakes;
+
+    test_need_eal();
+    CHECK_EQUAL(mailbox_open(&mailbox, 10, 0, 0), 0);
+    CHECK(!mailbox_take_letter(&mailbox, LETTER_LARGE_BYTES + 1));
+    CHECK(mailbox_begin_sleep(&mailbox));
+    for (; (letter = mailbox_take_letter(&mailbox, posted ? 1 : LETTER_LARGE_BYTES)); posted++) {
+        letter->open = count_letter;
+        letter->recipient = &opened;
+        mailbox_post(&mailbox, letter);
+    }
+    CHECK_EQUAL(posted, 11);
+    CHECK(read(mailbox.wake_fd, &wakes, sizeof(wakes)) > 0 && wakes == 1);
+    CHECK(!mailbox_begin_sleep(&mailbox));
+    CHECK_EQUAL(mailbox_drain(&mailbox), posted);
+    CHECK_EQUAL(opened, posted);
+    CHECK(mailbox_is_idle(&mailbox));
+    mailbox_close(&mailbox);
+}
