@@ -2,13 +2,21 @@ project('tandem', 'c',
   version: '0.1.0',
   license: 'BSD-3-Clause',
   meson_version: '>= 1.0',
-  default_options: ['c_std=gnu17', 'buildtype=debugoptimized', 'warning_level=2', 'werror=true'])
+  default_options: ['c_std=gnu17', 'debug=true', 'optimization=3', 'b_lto=true', 'warning_level=2',
+                    'werror=true'])
 
 add_project_arguments(
   '-D_GNU_SOURCE', '-DALLOW_EXPERIMENTAL_API',
   '-DTANDEM_VERSION="@0@"'.format(meson.project_version()),
   '-fno-strict-aliasing', # packet headers are read in place, as DPDK itself does
   '-Wshadow', '-Wstrict-prototypes', '-Wmissing-prototypes', '-Wvla',
+  language: 'c')
+
+# Left to itself, gcc clears a small struct with `rep stos`, which costs more than filling it.
+add_project_arguments(
+  meson.get_compiler('c').get_supported_arguments(
+    '-mmemset-strategy=vector_loop:256:noalign,libcall:-1:noalign',
+    '-mmemcpy-strategy=vector_loop:256:noalign,libcall:-1:noalign', '-fno-plt'),
   language: 'c')
 
 root = include_directories('.')

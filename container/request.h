@@ -13,10 +13,14 @@
 
 #include "container/container.h"
 #include "sipstack/dialog/dialog.h"
+#include "sipstack/transaction/branch.h"
 
 /* What is known of a request from the network. Only its first stop has this. */
 struct request_entry {
-    uint64_t loop_digest;
+    uint64_t loop_digest : SIP_LOOP_DIGEST_BITS;
+    bool is_trusted : 1;
+    bool next_hop_is_strict : 1;
+    enum sip_role sender : 1;
     union {
         struct sip_dialog_side caller; /* of an initial request; its flow is the source */
         struct {
@@ -24,9 +28,6 @@ struct request_entry {
             struct flow next_hop; /* of a request in a tracked dialog */
         };
     };
-    bool is_trusted;
-    bool next_hop_is_strict;
-    uint8_t sender; /* enum sip_role */
 };
 
 enum request_state {

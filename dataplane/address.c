@@ -5,21 +5,26 @@
 bool ip_address_parse(struct slice text, struct ip_address *address)
 {
     uint32_t value = 0;
-    size_t at = 0;
+    unsigned octet = 0;
+    unsigned digits = 0;
+    unsigned dots = 0;
 
-    for (int part = 0; part < 4; part++) {
-        if (part > 0 && (at == text.length || text.data[at++] != '.'))
-            return false;
-        size_t start = at;
-        unsigned octet = 0;
-        while (at < text.length && at - start < 3 && text.data[at] >= '0' && text.data[at] <= '9')
-            octet = octet * 10 + (text.data[at++] - '0');
-        if (at == start || octet > 255)
+    for (size_t i = 0; i < text.length; i++) {
+        unsigned digit = (unsigned char)text.data[i] - '0';
+
+        if (digit <= 9) {
+            octet = octet * 10 + digit;
+            digits++;
+            continue;
+        }
+        if (text.data[i] != '.' || digits - 1 > 2 || octet > UINT8_MAX)
             return false;
         value = value << 8 | octet;
+        octet = digits = 0;
+        dots++;
     }
-    *address = ip_address_from_v4(htonl(value));
-    return at == text.length;
+    *address = ip_address_from_v4(htonl(value << 8 | octet));
+    return dots == 3 && digits - 1 <= 2 && octet <= UINT8_MAX;
 }
 
 bool ip_address_is_unicast(const struct ip_address *address)

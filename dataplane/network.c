@@ -22,6 +22,7 @@ static void add_listener(struct network *network, unsigned interface,
         .network = address,
     };
     listener->host_port = slice_of(endpoint_format(&listener->local, listener->text));
+    listener->host = slice_between(listener->text, strrchr(listener->text, ':'));
 }
 
 static void add_interface(struct network *network, unsigned index)

@@ -13,6 +13,7 @@ struct listener {
     unsigned interface;
     const struct ip_prefix *network;
     struct slice host_port; /* "192.0.2.1:5060" */
+    struct slice host;
     char text[ENDPOINT_TEXT_SIZE];
 };
 

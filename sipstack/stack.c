@@ -7,7 +7,8 @@
 
 size_t sip_stack_footprint(struct sip_capacity capacity)
 {
-    return 2 * table_footprint(capacity.transactions) + table_footprint(capacity.dialogs);
+    return table_footprint(capacity.transactions) + slots_footprint(capacity.transactions) +
+           table_footprint(capacity.dialogs);
 }
 
 int sip_stack_open(struct sip_stack *stack, struct sip_capacity capacity)
@@ -24,21 +25,21 @@ int sip_stack_open(struct sip_stack *stack, struct sip_capacity capacity)
 
     int error = table_open(&stack->servers, capacity.transactions, socket);
     if (!error)
-        error = table_open(&stack->clients, capacity.transactions, socket);
+        error = slots_open(&stack->clients, capacity.transactions, socket);
     return error ? error : table_open(&stack->dialogs, capacity.dialogs, socket);
 }
 
 void sip_stack_close(struct sip_stack *stack)
 {
     table_close(&stack->servers);
-    table_close(&stack->clients);
+    slots_close(&stack->clients);
     table_close(&stack->dialogs);
 }
 
 bool sip_stack_is_low(const struct sip_stack *stack)
 {
     return pool_is_low(&stack->runtime->pool) || table_is_low(&stack->servers) ||
-           table_is_low(&stack->clients) || table_is_low(&stack->dialogs);
+           slots_are_low(&stack->clients) || table_is_low(&stack->dialogs);
 }
 
 void sip_stack_visit_counters(const struct sip_stack *stack, struct counter_visitor *visitor)
@@ -49,14 +50,14 @@ void sip_stack_visit_counters(const struct sip_stack *stack, struct counter_visi
 #undef X
     };
     const struct pool *pool = &stack->runtime->pool;
-    uint64_t transactions =
-        counter_read(&stack->servers.count) + counter_read(&stack->clients.count);
+    uint64_t servers = counter_read(&stack->servers.count);
+    uint64_t clients = counter_read(&stack->clients.count);
     uint64_t dialogs = counter_read(&stack->dialogs.count);
+    uint64_t entry_bytes = (servers + dialogs) * TABLE_ENTRY_BYTES + slots_footprint(clients);
 
-    visitor->visit(visitor, "transactions_active", transactions);
+    visitor->visit(visitor, "transactions_active", servers + clients);
     visitor->visit(visitor, "dialogs_active", dialogs);
-    visitor->visit(visitor, "memory_used_bytes",
-                   counter_read(&pool->used_bytes) + (transactions + dialogs) * TABLE_ENTRY_BYTES);
+    visitor->visit(visitor, "memory_used_bytes", counter_read(&pool->used_bytes) + entry_bytes);
     visitor->visit(visitor, "memory_pool_bytes", pool->slab_count * POOL_SLAB_BYTES);
     for (size_t i = 0; i < SIP_COUNTER_COUNT; i++)
         visitor->visit(visitor, names[i], counter_read(&stack->counters[i]));

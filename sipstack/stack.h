@@ -6,7 +6,7 @@
 
 #include "dataplane/network.h"
 #include "dataplane/runtime/runtime.h"
-#include "dataplane/runtime/table.h"
+#include "dataplane/runtime/slots.h"
 #include "sipstack/message/parse.h"
 #include "sipstack/settings.h"
 
@@ -90,7 +90,7 @@ struct sip_stack {
     struct sip_user user;
 
     struct table servers;
-    struct table clients;
+    struct slots clients;
     struct table dialogs;
     unsigned server_timer;
     unsigned client_timer;

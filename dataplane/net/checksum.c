@@ -2,30 +2,39 @@
 
 #include <string.h>
 
-static inline uint64_t load(const char *bytes)
+typedef uint32_t lanes __attribute__((vector_size(32)));
+
+/* 65,535 bytes are too few to overflow a 32-bit lane that gains two 16-bit words a step. */
+#if defined(__x86_64__)
+__attribute__((target_clones("avx2", "default")))
+#endif
+uint16_t
+checksum_add(uint64_t initial, const void *data, size_t length)
 {
-    uint64_t word;
+    const unsigned char *bytes = data;
+    uint64_t sum = (initial >> 32) + (uint32_t)initial;
 
-    memcpy(&word, bytes, sizeof(word));
-    return word;
-}
+    if (length >= sizeof(lanes)) {
+        lanes sums = {0};
 
-uint16_t checksum_add(uint64_t initial, const void *data, size_t length)
-{
-    const char *bytes = data;
-    unsigned __int128 even = initial;
-    unsigned __int128 odd = 0;
-    char tail[16] = {0};
-
-    for (; length >= sizeof(tail); bytes += sizeof(tail), length -= sizeof(tail)) {
-        even += load(bytes);
-        odd += load(bytes + 8);
+        for (lanes block; length >= sizeof(block);
+             bytes += sizeof(block), length -= sizeof(block)) {
+            memcpy(&block, bytes, sizeof(block));
+            sums += (block >> 16) + (block & 0xffff);
+        }
+        for (size_t i = 0; i < sizeof(lanes) / sizeof(uint32_t); i++)
+            sum += sums[i];
     }
-    memcpy(tail, bytes, length);
-    even += odd + load(tail) + load(tail + 8);
+    for (uint32_t word; length >= sizeof(word); bytes += sizeof(word), length -= sizeof(word)) {
+        memcpy(&word, bytes, sizeof(word));
+        sum += word;
+    }
+    for (size_t i = 0; i < length; i++)
+        sum +=
+            (uint32_t)bytes[i] << (__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ ? i % 2 : 1 - i % 2) *
+                                      8;
 
-    uint64_t sum = (uint64_t)(even >> 64) + (uint32_t)even + ((uint64_t)even >> 32);
-    while (sum >> 16)
-        sum = (sum & 0xffff) + (sum >> 16);
-    return sum;
+    sum = (sum & 0xffff) + (sum >> 16 & 0xffff) + (sum >> 32);
+    sum = (sum & 0xffff) + (sum >> 16);
+    return sum + (sum >> 16);
 }

@@ -1,4 +1,4 @@
-/* The Internet checksum (RFC 1071). rte_raw_cksum() adds two bytes at a time; this adds eight. */
+/* The Internet checksum (RFC 1071). rte_raw_cksum() adds two bytes at a time; this adds 32. */
 #pragma once
 
 #include <stddef.h>

@@ -16,6 +16,14 @@ static inline uint64_t rotate(uint64_t word, unsigned bits)
     return word << bits | word >> (64 - bits);
 }
 
+static inline uint64_t load(const char *bytes)
+{
+    uint64_t word;
+
+    memcpy(&word, bytes, sizeof(word));
+    return le64toh(word);
+}
+
 static inline void mix(uint64_t v[4])
 {
     v[0] += v[1];
@@ -47,11 +55,12 @@ uint64_t hash_bytes(const struct hash_key *key, uint64_t prefix, struct slice da
     uint64_t last = (uint64_t)(sizeof(prefix) + data.length) << 56;
 
     absorb(v, prefix);
-    for (uint64_t word; data.length >= sizeof(word); data = slice_after(data, sizeof(word))) {
-        memcpy(&word, data.data, sizeof(word));
-        absorb(v, le64toh(word));
-    }
-    for (size_t i = 0; i < data.length; i++)
+    size_t done = 0;
+    for (; data.length - done >= sizeof(uint64_t); done += sizeof(uint64_t))
+        absorb(v, load(data.data + done));
+    if (done > 0 && done < data.length)
+        last |= load(slice_end(data) - sizeof(uint64_t)) >> (64 - 8 * (data.length - done));
+    for (size_t i = 0; done == 0 && i < data.length; i++)
         last |= (uint64_t)(unsigned char)data.data[i] << (8 * i);
     absorb(v, last);
 

@@ -59,6 +59,8 @@ static inline bool slice_equal_nocase(struct slice a, struct slice b)
 {
     if (a.length != b.length)
         return false;
+    if (__builtin_constant_p(b.length) && b.length > 0 && memcmp(a.data, b.data, b.length) == 0)
+        return true;
     for (size_t i = 0; i < a.length; i++)
         if (a.data[i] != b.data[i] && ascii_lower(a.data[i]) != ascii_lower(b.data[i]))
             return false;
@@ -69,6 +71,18 @@ static inline bool slice_equal_nocase(struct slice a, struct slice b)
 static inline const char *slice_find(struct slice slice, char byte)
 {
     return slice.length ? memchr(slice.data, byte, slice.length) : NULL;
+}
+
+/* The first `part`, which is not empty, or NULL. memmem() builds a table before it starts. */
+static inline const char *slice_search(struct slice slice, struct slice part)
+{
+    for (const char *at; (at = slice_find(slice, *part.data));) {
+        slice = slice_between(at, slice_end(slice));
+        if (slice_equal(slice_head(slice, part.length), part))
+            return at;
+        slice = slice_after(slice, 1);
+    }
+    return NULL;
 }
 
 static inline size_t slices_length(const struct slice *pieces, size_t count)
@@ -108,10 +122,13 @@ static inline bool slice_to_number(struct slice slice, uint32_t maximum, uint32_
 /* The value of a hexadecimal digit in either case, or -1. */
 static inline int hex_digit_value(char c)
 {
-    if (c >= '0' && c <= '9')
-        return c - '0';
-    c = ascii_lower(c);
-    return c >= 'a' && c <= 'f' ? c - 'a' + 10 : -1;
+    /* A table, because random digits defeat the branch predictor. */
+    static const signed char plus_one[256] = {
+        ['0'] = 1, 2,  3,  4,  5,  6,          7,  8,  9,  10, ['A'] = 11,
+        12,        13, 14, 15, 16, ['a'] = 11, 12, 13, 14, 15, 16,
+    };
+
+    return plus_one[(unsigned char)c] - 1;
 }
 
 /* True if the slice is 1 to 16 hexadecimal digits. */

@@ -43,6 +43,21 @@ int sip_token_read(const struct sip_uri *uri, struct sip_token *token)
     return 0;
 }
 
+static void write_passage(struct writer *writer, uint32_t passage)
+{
+    writer_put(writer, SLICE(";" PARAMETER "="));
+    writer_put_hex(writer, passage, PASSAGE_DIGITS);
+}
+
+bool sip_token_is_in(struct slice value, uint32_t passage)
+{
+    char text[32];
+    struct writer writer = writer_on(text, sizeof(text));
+
+    write_passage(&writer, passage);
+    return slice_search(value, writer_text(&writer));
+}
+
 static int push_value(const struct listener *listener, struct sip_message *request,
                       struct sip_token token)
 {
@@ -51,8 +66,8 @@ static int push_value(const struct listener *listener, struct sip_message *reque
 
     writer_put(&writer, SLICE("<sip:"));
     writer_put(&writer, listener->host_port);
-    writer_put(&writer, SLICE(";lr;" PARAMETER "="));
-    writer_put_hex(&writer, token.passage, PASSAGE_DIGITS);
+    writer_put(&writer, SLICE(";lr"));
+    write_passage(&writer, token.passage);
     writer_put_hex(&writer, token.mac, MAC_DIGITS);
     writer_put_char(&writer, '>');
     return sip_message_push(request, SIP_HEADER_RECORD_ROUTE, writer_text(&writer));

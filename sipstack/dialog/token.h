@@ -23,6 +23,9 @@ bool sip_token_is_valid(const struct sip_node *node, struct sip_token token,
 /* Returns -ENOENT if the URI has no token, and -EBADMSG if it has a mangled one. */
 int sip_token_read(const struct sip_uri *uri, struct sip_token *token);
 
+/* True if a Record-Route value, which peers copy verbatim, was added in this passage. */
+bool sip_token_is_in(struct slice value, uint32_t passage);
+
 /* Names the listener of each side: in two values if they differ (RFC 5658). */
 int sip_token_record_route(const struct sip_node *node, struct sip_message *request,
                            struct sip_token token, unsigned inbound, unsigned outbound);

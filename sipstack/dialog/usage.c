@@ -45,13 +45,9 @@ struct sip_dialog_side sip_usage_responder(const struct sip_message *response,
 {
     struct sip_items routes = sip_message_items(response, SIP_HEADER_RECORD_ROUTE);
     struct slice above = SLICE_NONE;
-    struct sip_token token;
-    struct sip_uri uri;
 
-    for (struct slice route; sip_items_next(&routes, &route); above = route)
-        if (sip_address_uri(route, &uri) == 0 && sip_token_read(&uri, &token) == 0 &&
-            token.passage == passage)
-            break;
+    for (struct slice route; sip_items_next(&routes, &route) && !sip_token_is_in(route, passage);)
+        above = route;
     return side_of(response, flow, above);
 }
 

@@ -23,22 +23,19 @@ static int take_name_and_uri(struct slice *rest, struct sip_address *address)
     }
 
     /* An unquoted name may hold more than tokens, as long as that leaves no doubt. */
-    size_t i = 0;
-    while (i < rest->length && rest->data[i] != '<' && rest->data[i] != ';') {
-        if (rest->data[i] == '"' || rest->data[i] == '>')
-            return -EBADMSG;
-        i++;
-    }
-    struct slice head = sip_trim(slice_head(*rest, i));
-    *rest = slice_after(*rest, i);
-    if (slice_find(head, ','))
-        return -EBADMSG;
+    struct slice head =
+        sip_trim(*rest->data == '<' ? slice_head(*rest, 0) : sip_take_long(rest, SIP_CLASS_NAME));
     if (rest->length > 0 && *rest->data == '<') {
         address->display_name = head.length ? head : SLICE_NONE;
         return take_bracketed_uri(rest, address);
     }
     address->uri = head;
     return 0;
+}
+
+static bool has_scheme(struct slice uri)
+{
+    return sip_take(&uri, SIP_CLASS_TOKEN).length > 0 && sip_take_char(&uri, ':');
 }
 
 int sip_address_parse(struct slice value, struct sip_address *address)
@@ -48,7 +45,7 @@ int sip_address_parse(struct slice value, struct sip_address *address)
     int error;
 
     *address = (struct sip_address){0};
-    if (rest.length == 0 || take_name_and_uri(&rest, address) < 0 || !slice_find(address->uri, ':'))
+    if (rest.length == 0 || take_name_and_uri(&rest, address) < 0 || !has_scheme(address->uri))
         return -EBADMSG;
     address->parameters = sip_trim(rest);
     while ((error = sip_take_parameter(&rest, &parameter)) == 0)

@@ -56,5 +56,15 @@ _Static_assert(SIP_HEADER_COUNT <= 64, "a set of headers must fit in 64 bits");
 /* Takes a full or compact name in any letter case. */
 enum sip_header sip_header_from_name(struct slice name);
 
+enum {
+    SIP_HEADER_BLOCK = 16
+};
+
+/*
+ * A shortcut for the usual line, which starts with a short known name and its colon. Returns the
+ * name's length, or 0 if the line has to be read with care.
+ */
+size_t sip_header_at(const char block[SIP_HEADER_BLOCK], enum sip_header *header);
+
 /* The full name. Absent for SIP_HEADER_OTHER. */
 struct slice sip_header_name(enum sip_header header);

@@ -12,19 +12,30 @@ __attribute__((constructor)) static void choose_line_finder(void)
     find_lines = sip_line_finder()->find;
 }
 
+/* Removes the name and its colon. */
+static bool take_name(struct slice text, struct slice *line, enum sip_header *id)
+{
+    size_t length =
+        slice_end(text) - line->data >= SIP_HEADER_BLOCK ? sip_header_at(line->data, id) : 0;
+
+    if (length > 0) {
+        *line = slice_after(*line, length + strlen(":"));
+        return true;
+    }
+    struct slice name = sip_take(line, SIP_CLASS_TOKEN);
+    bool named = name.length > 0 && sip_take_separator(line, ':');
+    *id = named ? sip_header_from_name(name) : SIP_HEADER_OTHER;
+    return named;
+}
+
 static bool scan_header(struct slice text, size_t start, size_t end, struct sip_scan_header *header)
 {
-    struct slice line = {text.data + start, end - start};
-    struct slice name = sip_take(&line, SIP_CLASS_TOKEN);
-    bool named = name.length > 0 && sip_take_separator(&line, ':');
+    struct slice line = {text.data + start, end - start - strlen("\n")};
+    enum sip_header id;
+    bool named = take_name(text, &line, &id);
     struct slice value = sip_trim(line);
 
-    *header = (struct sip_scan_header){
-        .end = end,
-        .value = value.data - text.data,
-        .value_length = value.length,
-        .id = named ? sip_header_from_name(name) : SIP_HEADER_OTHER,
-    };
+    *header = (struct sip_scan_header){end, value.data - text.data, value.length, id};
     return named;
 }
 

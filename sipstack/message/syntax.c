@@ -1,9 +1,16 @@
 #include "sipstack/message/syntax.h"
 
 #include <errno.h>
+#include <limits.h>
+
+#if defined(__SSSE3__)
+#include <tmmintrin.h>
+#endif
 
 enum {
-    PLAIN = SIP_CLASS_URI | SIP_CLASS_PARAMETER,
+    SPACE = SIP_CLASS_SPACE | SIP_CLASS_NAME,
+    WORD = SIP_CLASS_PARAMETER | SIP_CLASS_VALUE | SIP_CLASS_NAME,
+    PLAIN = WORD | SIP_CLASS_URI,
     MARK = PLAIN | SIP_CLASS_TOKEN,
     LETTER = MARK | SIP_CLASS_HOST,
 };
@@ -11,18 +18,73 @@ enum {
 /* Wider than the grammar where deployed equipment is: "#" and UTF-8 in URIs, "_" in hosts. */
 /* clang-format off */
 const uint8_t sip_character_classes[256] = {
-    [' '] = SIP_CLASS_SPACE, ['\t'] = SIP_CLASS_SPACE,
-    ['\r'] = SIP_CLASS_SPACE, ['\n'] = SIP_CLASS_SPACE,
+    [' '] = SPACE, ['\t'] = SPACE, ['\r'] = SPACE, ['\n'] = SPACE,
     ['0' ... '9'] = LETTER | SIP_CLASS_DIGIT,
     ['A' ... 'Z'] = LETTER, ['a' ... 'z'] = LETTER, ['-'] = LETTER, ['.'] = LETTER, ['_'] = LETTER,
     ['!'] = MARK, ['*'] = MARK, ['+'] = MARK, ['`'] = MARK, ['\''] = MARK, ['~'] = MARK,
-    ['%'] = SIP_CLASS_TOKEN | SIP_CLASS_PARAMETER,
-    ['#'] = PLAIN, ['$'] = PLAIN, ['&'] = PLAIN, ['('] = PLAIN, [')'] = PLAIN, [','] = PLAIN,
-    ['/'] = PLAIN, [':'] = PLAIN, ['?'] = PLAIN, ['@'] = PLAIN, ['['] = PLAIN, [']'] = PLAIN,
-    ['^'] = PLAIN, ['{'] = PLAIN, ['|'] = PLAIN, ['}'] = PLAIN, [0x80 ... 0xff] = PLAIN,
-    [';'] = SIP_CLASS_URI, ['='] = SIP_CLASS_URI,
+    ['%'] = WORD | SIP_CLASS_TOKEN,
+    ['#'] = PLAIN, ['$'] = PLAIN, ['&'] = PLAIN, ['('] = PLAIN, [')'] = PLAIN, ['/'] = PLAIN,
+    [':'] = PLAIN, ['?'] = PLAIN, ['@'] = PLAIN, ['['] = PLAIN, [']'] = PLAIN, ['^'] = PLAIN,
+    ['{'] = PLAIN, ['|'] = PLAIN, ['}'] = PLAIN, [0x80 ... 0xff] = PLAIN,
+    [','] = PLAIN & ~SIP_CLASS_NAME,
+    [';'] = SIP_CLASS_URI,
+    ['='] = SIP_CLASS_URI | SIP_CLASS_VALUE | SIP_CLASS_NAME,
+    ['\\'] = SIP_CLASS_NAME,
 };
 /* clang-format on */
+
+#if defined(__SSSE3__)
+
+/* For each class and low nibble, a bit for each high nibble that makes an ASCII member. */
+static uint8_t members[CHAR_BIT][16];
+
+__attribute__((constructor)) static void index_members(void)
+{
+    for (unsigned class = 0; class < CHAR_BIT; class ++)
+        for (unsigned c = 0; c < 0x80; c++)
+            members[class][c & 15] |= (sip_character_classes[c] >> class & 1) << (c >> 4);
+}
+
+/* A bit for each of 16 bytes that is not an ASCII member of the class. */
+static inline unsigned outsiders(const char *bytes, enum sip_character_class class)
+{
+    const __m128i block = _mm_loadu_si128((const void *)bytes);
+    const __m128i rows =
+        _mm_shuffle_epi8(_mm_loadu_si128((const void *)members[__builtin_ctz(class)]), block);
+    const __m128i high = _mm_and_si128(_mm_srli_epi16(block, 4), _mm_set1_epi8(15));
+    const __m128i bits = _mm_shuffle_epi8(_mm_set_epi64x(0, (long long)0x8040201008040201), high);
+
+    return _mm_movemask_epi8(_mm_cmpeq_epi8(_mm_and_si128(rows, bits), _mm_setzero_si128()));
+}
+
+/* The length of a run of ASCII members. The last block overlaps the one before it. */
+static inline size_t skip_blocks(struct slice text, enum sip_character_class class)
+{
+    if (text.length < 16)
+        return 0;
+    for (size_t at = 0;; at += 16) {
+        bool is_last = at + 16 >= text.length;
+
+        at = is_last ? text.length - 16 : at;
+        unsigned found = outsiders(text.data + at, class);
+        if (found || is_last)
+            return at + __builtin_ctz(found | 1 << 16);
+    }
+}
+
+#endif
+
+struct slice sip_take_long(struct slice *text, enum sip_character_class class)
+{
+    const char *start = text->data;
+
+#if defined(__SSSE3__)
+    if (text->length > 0)
+        *text = slice_after(*text, skip_blocks(*text, class));
+#endif
+    sip_take(text, class);
+    return slice_between(start, text->data);
+}
 
 struct slice sip_take_quoted(struct slice *text)
 {
@@ -43,7 +105,7 @@ struct slice sip_take_host(struct slice *text)
     struct slice rest = *text;
 
     if (!sip_take_char(&rest, '['))
-        return sip_take(text, SIP_CLASS_HOST);
+        return sip_take_long(text, SIP_CLASS_HOST);
     while (rest.length > 0 &&
            (hex_digit_value(*rest.data) >= 0 || *rest.data == ':' || *rest.data == '.'))
         rest = slice_after(rest, 1);
@@ -90,18 +152,9 @@ int sip_take_parameter(struct slice *text, struct sip_parameter *parameter)
         return -EBADMSG;
     if (!sip_take_separator(text, '='))
         return 0;
-    if (text->length > 0 && *text->data == '"') {
-        parameter->value = sip_take_quoted(text);
-        return parameter->value.data ? 0 : -EBADMSG;
-    }
-
-    /* Base64 in a tag brings "=" with it. */
-    const char *start = text->data;
-    do
-        sip_take(text, SIP_CLASS_PARAMETER);
-    while (sip_take_char(text, '='));
-    parameter->value = slice_between(start, text->data);
-    return 0;
+    bool is_quoted = text->length > 0 && *text->data == '"';
+    parameter->value = is_quoted ? sip_take_quoted(text) : sip_take_long(text, SIP_CLASS_VALUE);
+    return parameter->value.data ? 0 : -EBADMSG;
 }
 
 bool sip_find_parameter(struct slice parameters, struct slice name, struct slice *value)

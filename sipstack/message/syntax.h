@@ -10,6 +10,8 @@ enum sip_character_class {
     SIP_CLASS_HOST = 1 << 3,
     SIP_CLASS_URI = 1 << 4,       /* may stand in a URI, but for "%" */
     SIP_CLASS_PARAMETER = 1 << 5, /* may stand in a parameter's name or unquoted value */
+    SIP_CLASS_VALUE = 1 << 6,     /* the same, and "=", which Base64 in a tag brings with it */
+    SIP_CLASS_NAME = 1 << 7,      /* may stand before the "<" or ";" of an address, unquoted */
 };
 
 extern const uint8_t sip_character_classes[256];
@@ -22,14 +24,19 @@ static inline bool sip_is(char c, enum sip_character_class class)
 /* Removes the longest run of the class from the front of the text, and returns it. */
 static inline struct slice sip_take(struct slice *text, enum sip_character_class class)
 {
-    struct slice run = {text->data, 0};
+    struct slice all = *text;
+    size_t length = 0;
 
-    while (run.length < text->length && sip_is(text->data[run.length], class))
-        run.length++;
-    if (run.length)
-        *text = slice_after(*text, run.length);
-    return run;
+    if (all.length == 0)
+        return all;
+    while (length < all.length && sip_is(all.data[length], class))
+        length++;
+    *text = slice_after(all, length);
+    return (struct slice){all.data, length};
 }
+
+/* The same, 16 bytes at a time, for runs that are usually long. */
+struct slice sip_take_long(struct slice *text, enum sip_character_class class);
 
 /* Removes `c` from the front of the text, if it is there. */
 static inline bool sip_take_char(struct slice *text, char c)

@@ -12,7 +12,7 @@ static bool is_letter(char c)
 static bool has_only_uri_characters(struct slice text)
 {
     for (;;) {
-        sip_take(&text, SIP_CLASS_URI);
+        sip_take_long(&text, SIP_CLASS_URI);
         if (text.length == 0)
             return true;
         if (text.length < 3 || text.data[0] != '%' || hex_digit_value(text.data[1]) < 0 ||

@@ -4,7 +4,7 @@
 
 enum {
     ID_DIGITS = 16,
-    DIGEST_DIGITS = 12,
+    DIGEST_DIGITS = SIP_LOOP_DIGEST_BITS / 4,
 };
 
 static void write_digest(struct writer *writer, uint64_t digest)
@@ -56,7 +56,7 @@ bool sip_branch_has_looped(const struct sip_message *request, uint64_t loop_dige
 
     write_digest(&writer, loop_digest);
     while ((via = sip_message_next_field(request, SIP_HEADER_VIA, via)))
-        if (memmem(via->line, via->length, text, sizeof(text)))
+        if (slice_search(sip_field_value(via), writer_text(&writer)))
             return true;
     return false;
 }

@@ -1,10 +1,14 @@
 /*
- * The Via that this node adds. Its branch is "z9hG4bK", a random id, a dot, and a digest of the
- * request that caused it, by which a loop is told from a spiral (RFC 5393 §4.2).
+ * The Via that this node adds. Its branch is "z9hG4bK", its transaction's id, a dot, and a digest
+ * of the request that caused it, by which a loop is told from a spiral (RFC 5393 §4.2).
  */
 #pragma once
 
 #include "sipstack/stack.h"
+
+enum {
+    SIP_LOOP_DIGEST_BITS = 48
+};
 
 struct sip_branch {
     uint64_t id;

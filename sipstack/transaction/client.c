@@ -13,7 +13,8 @@
 
 enum {
     /* How far back an ICMP error that quotes too little is looked for, so a flood costs little. */
-    UNANSWERED_SEARCH_LIMIT = 256
+    UNANSWERED_SEARCH_LIMIT = 256,
+    CALL_HASH_BITS = 24,
 };
 
 enum state {
@@ -23,7 +24,7 @@ enum state {
     ACCEPTED,
 };
 
-/* The table's hash is the branch's id. A CANCEL shares it with its INVITE. */
+/* The entry's hash is the branch's id. A CANCEL shares it with its INVITE. */
 struct sip_client {
     struct table_entry entry;
     struct timer timer;
@@ -36,10 +37,10 @@ struct sip_client {
     LIST_ENTRY(sip_client) unanswered; /* while CALLING */
     struct sip_retransmission schedule;
     struct flow flow;
-    uint32_t call_hash;
-    uint8_t state;
-    uint8_t method;
-    bool cancelled;
+    unsigned call_hash : CALL_HASH_BITS;
+    unsigned state : 2;  /* enum state */
+    unsigned method : 5; /* enum sip_method */
+    bool cancelled : 1;
 };
 
 static struct sip_clients *unanswered_by(struct sip_stack *stack, const struct endpoint *peer)
@@ -67,13 +68,12 @@ static int start(struct sip_stack *stack, struct sip_message *request, const str
         .call_hash = request->call_hash,
         .method = request->method,
     };
-    int error = table_insert(&stack->clients, &client->entry);
-    if (!error && (error = sip_send(stack, flow, request)))
-        table_remove(&stack->clients, &client->entry);
+    int error = sip_send(stack, flow, request);
     if (error) {
         pool_free(&stack->runtime->pool, client);
         return error;
     }
+    slots_insert(&stack->clients, &client->entry);
     client->request = sip_message_hold(request);
     LIST_INSERT_HEAD(unanswered_by(stack, &flow->peer), client, unanswered);
     start_timer(stack, client, sip_retransmission_start(&client->schedule, stack->node->settings));
@@ -84,9 +84,11 @@ static int start(struct sip_stack *stack, struct sip_message *request, const str
 int sip_client_start(struct sip_stack *stack, struct sip_message *request, const struct flow *flow,
                      uint64_t loop_digest, void *owner, struct sip_client **started)
 {
-    const struct sip_branch branch = {runtime_random(stack->runtime), loop_digest};
-    int error = sip_message_own(request);
+    struct sip_branch branch = {.loop_digest = loop_digest};
+    int error = slots_new_id(&stack->clients, runtime_random(stack->runtime), &branch.id);
 
+    if (!error)
+        error = sip_message_own(request);
     if (!error)
         error = sip_branch_push_via(stack, request, flow, branch);
     if (!error)
@@ -155,7 +157,7 @@ static void terminate(struct sip_stack *stack, struct sip_client *client, enum s
 
     enter(client, COMPLETED);
     timer_stop(&client->timer);
-    table_remove(&stack->clients, &client->entry);
+    slots_remove(&stack->clients, &client->entry);
     pool_free(&stack->runtime->pool, client->ack);
     pool_free(&stack->runtime->pool, client);
     tell_finished(stack, owner, reason);
@@ -206,7 +208,7 @@ static void receive_final(struct sip_stack *stack, struct sip_client *client,
 
 static struct sip_client *find(const struct sip_stack *stack, uint64_t id, bool is_cancel)
 {
-    for (struct table_entry *entry = table_find(&stack->clients, id); entry; entry = entry->next) {
+    for (struct table_entry *entry = slots_find(&stack->clients, id); entry; entry = entry->next) {
         struct sip_client *client = container_of(entry, struct sip_client, entry);
 
         if ((client->method == SIP_METHOD_CANCEL) == is_cancel)
@@ -224,13 +226,12 @@ static struct sip_client *match(const struct sip_stack *stack, const struct sip_
                                     ? find(stack, id, response->method == SIP_METHOD_CANCEL)
                                     : NULL;
     if (!client || client->method != response->method ||
-        client->call_hash != (uint32_t)response->call_hash)
+        client->call_hash != response->call_hash % (1 << CALL_HASH_BITS))
         return NULL;
 
-    struct endpoint sent_by = {.port = via->port ? via->port : SIP_DEFAULT_PORT};
     const struct listener *listener = &stack->node->network->listeners[client->flow.listener];
-    bool ours =
-        ip_address_parse(via->host, &sent_by.address) && endpoint_equal(&sent_by, &listener->local);
+    bool ours = slice_equal(via->host, listener->host) &&
+                (via->port ? via->port : SIP_DEFAULT_PORT) == listener->local.port;
     return ours ? client : NULL;
 }
 
@@ -296,9 +297,7 @@ static bool is_waiting_on(const struct sip_client *client, const struct flow_fai
 void sip_client_fail(struct sip_stack *stack, const struct flow_failure *failure)
 {
     const struct slice quote = failure->quote;
-    const struct slice marker = SLICE(";branch=" SIP_MAGIC_COOKIE);
-    const char *found =
-        quote.length ? memmem(quote.data, quote.length, marker.data, marker.length) : NULL;
+    const char *found = slice_search(quote, SLICE(";branch=" SIP_MAGIC_COOKIE));
     struct sip_client *client;
     uint64_t id;
 
