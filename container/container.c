@@ -43,7 +43,7 @@ int container_open(struct container *container, const struct container_plan *pla
         if (plan->deployment->applications[i].access == APPLICATION_PUBLIC)
             container->has_public_application = true;
     container->branch_timer = timer_wheel_register(
-        &plan->runtime->wheel, (struct timer_handler){on_branch_timer, container});
+        &plan->runtime->wheel, (struct timer_handler){on_branch_timer, container, NULL});
     STAILQ_INIT(&container->ready);
 
     container->stack.node = plan->node;

@@ -9,11 +9,14 @@ enum {
     MAX_DIALOGS_A_BRANCH = 32 /* so that a callee cannot fill the table by inventing tags */
 };
 
-static struct sip_dialog_id id_of(const struct sip_message *message, struct slice caller_tag,
-                                  struct slice callee_tag, uint32_t passage)
+/* The id of the subscription that awaits a notifier. */
+static struct sip_dialog_id awaited_id(const struct sip_stack *stack,
+                                       const struct sip_message *message, struct slice caller_tag,
+                                       uint32_t passage)
 {
-    return (struct sip_dialog_id){
-        message->call_id, message->call_hash, {caller_tag, callee_tag}, passage};
+    uint64_t hash = sip_dialog_hash(stack, message->call_hash, caller_tag, SLICE_NONE);
+
+    return (struct sip_dialog_id){message->call_id, hash, {caller_tag, SLICE_NONE}, passage};
 }
 
 static struct sip_dialog *create(struct container *container, const struct sip_dialog_id *id,
@@ -53,7 +56,7 @@ void tracking_sent(struct branch *branch)
 
     if (!branch->passage || message->method == SIP_METHOD_INVITE)
         return;
-    const struct sip_dialog_id id = id_of(message, message->from_tag, SLICE_NONE, branch->passage);
+    const struct sip_dialog_id id = awaited_id(stack, message, message->from_tag, branch->passage);
     struct sip_dialog *awaited = create_for_branch(branch, &id);
     if (awaited) {
         awaited->state = SIP_DIALOG_AWAITED;
@@ -64,8 +67,10 @@ void tracking_sent(struct branch *branch)
 static struct sip_dialog *dialog_of_response(struct branch *branch,
                                              const struct sip_message *response)
 {
-    const struct sip_dialog_id id =
-        id_of(response, response->from_tag, response->to_tag, branch->passage);
+    const struct sip_dialog_id id = {response->call_id,
+                                     response->dialog_hash,
+                                     {response->from_tag, response->to_tag},
+                                     branch->passage};
     size_t count = 0;
 
     for (struct sip_dialog *dialog = branch->dialogs; dialog; dialog = dialog->sibling, count++)
@@ -113,7 +118,7 @@ void tracking_response(struct branch *branch, const struct sip_message *response
                     !sip_status_is_final(response->status);
     if (!branch->passage || !(succeeded || is_early))
         return;
-    uint32_t tag = succeeded ? (uint32_t)sip_stack_hash(stack, 0, response->to_tag) | 1 : 0;
+    uint32_t tag = (uint32_t)response->dialog_hash | 1;
     if (succeeded && tag == branch->answered_tag)
         return;
 
@@ -143,12 +148,13 @@ static struct sip_dialog *create_for_notifier(struct container *container,
                                               const struct flow *source)
 {
     struct sip_stack *stack = &container->stack;
-    struct sip_dialog_id id = id_of(notify, notify->to_tag, SLICE_NONE, passage);
+    struct sip_dialog_id id = awaited_id(stack, notify, notify->to_tag, passage);
     struct sip_dialog *awaited = sip_dialog_find(stack, &id);
 
     if (!awaited || awaited->state != SIP_DIALOG_AWAITED || sip_stack_is_low(stack))
         return NULL;
     id.tags[SIP_CALLEE] = notify->from_tag;
+    id.hash = notify->dialog_hash;
     struct sip_dialog *dialog = create(container, &id, awaited->owner, &awaited->sides[SIP_CALLER]);
     if (dialog) {
         dialog->state = SIP_DIALOG_CONFIRMED;

@@ -9,12 +9,18 @@
 enum {
     FLOW_MAX_DATAGRAM = 65507, /* the most that UDP over IPv4 carries */
     FLOW_MAX_QUOTE = 512,
+    FLOW_BURST = 32,
 };
 
 /* One of this node's listeners, and a peer that it exchanges messages with. */
 struct flow {
     struct endpoint peer;
     uint16_t listener; /* an index in the network's listeners */
+};
+
+struct flow_message {
+    struct flow flow;
+    struct slice bytes;
 };
 
 /* A message that did not arrive: ICMP said so, or the next hop never answered ARP. */
@@ -27,7 +33,8 @@ struct flow_failure {
 /* Implemented by the layer above. */
 struct flow_user {
     void *context;
-    void (*receive)(void *context, const struct flow *flow, struct slice message);
+    /* Up to FLOW_BURST at a time, so that the user can overlap their cache misses. */
+    void (*receive)(void *context, const struct flow_message *messages, size_t count);
     /* Called on every worker, for the dataplane does not know which one sent the message. */
     void (*fail)(void *context, const struct flow_failure *failure);
 };

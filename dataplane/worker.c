@@ -38,13 +38,23 @@ static void open_failure(void *recipient, struct letter *letter)
     letter_release(letter);
 }
 
-static void open_looped(void *recipient, struct letter *letter)
+static void deliver_burst(struct worker *worker)
 {
-    const struct flow_user *user = &((struct worker *)recipient)->user;
+    worker->user.receive(worker->user.context, worker->burst, worker->burst_count);
+    worker->burst_count = 0;
+}
+
+void worker_deliver(struct worker *worker, const struct flow *flow, struct slice bytes)
+{
+    worker_gather(worker, flow, bytes);
+    deliver_burst(worker);
+}
+
+static void open_looped(void *worker, struct letter *letter)
+{
     const struct datagram_letter *contents = (void *)letter->contents;
 
-    user->receive(user->context, &contents->flow,
-                  (struct slice){contents->bytes, contents->length});
+    worker_deliver(worker, &contents->flow, (struct slice){contents->bytes, contents->length});
     letter_release(letter);
 }
 
@@ -122,6 +132,7 @@ static unsigned receive_frames(struct worker *worker, unsigned interface)
             rte_prefetch0(rte_pktmbuf_mtod(frames[i + 1], void *));
         ethernet_receive(worker, interface, frames[i]);
     }
+    deliver_burst(worker);
     rte_pktmbuf_free_bulk(frames, count);
     return count;
 }

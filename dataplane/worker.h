@@ -19,6 +19,9 @@ struct worker {
     struct flow_user user; /* set before the first poll */
     struct counter counters[DATAPLANE_COUNTER_COUNT];
 
+    struct flow_message burst[FLOW_BURST]; /* those of the frames in hand */
+    unsigned burst_count;
+
     struct port_queue *queues; /* one for each interface; unused for a socket */
     uint16_t next_ip_id;
     uint64_t next_icmp_error; /* the earliest time at which another may be sent */
@@ -41,6 +44,15 @@ unsigned worker_poll(struct worker *worker, uint64_t now);
 void worker_run(struct worker *worker);
 
 struct flow_sender worker_sender(struct worker *worker);
+
+/* Keeps a message that lies in a frame of the current burst, for the user to get with the rest. */
+static inline void worker_gather(struct worker *worker, const struct flow *flow, struct slice bytes)
+{
+    worker->burst[worker->burst_count++] = (struct flow_message){*flow, bytes};
+}
+
+/* Gives the user a message now, after those that were gathered. */
+void worker_deliver(struct worker *worker, const struct flow *flow, struct slice bytes);
 
 /* Tells every worker's user, later, that a datagram was not delivered. */
 void worker_report_failure(struct worker *worker, const struct flow_failure *failure);

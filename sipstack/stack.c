@@ -16,12 +16,12 @@ int sip_stack_open(struct sip_stack *stack, struct sip_capacity capacity)
     struct timer_wheel *wheel = &stack->runtime->wheel;
     const int socket = stack->runtime->socket;
 
-    stack->server_timer =
-        timer_wheel_register(wheel, (struct timer_handler){sip_server_expire, stack});
-    stack->client_timer =
-        timer_wheel_register(wheel, (struct timer_handler){sip_client_expire, stack});
+    stack->server_timer = timer_wheel_register(
+        wheel, (struct timer_handler){sip_server_expire, stack, sip_server_foresee});
+    stack->client_timer = timer_wheel_register(
+        wheel, (struct timer_handler){sip_client_expire, stack, sip_client_foresee});
     stack->dialog_timer =
-        timer_wheel_register(wheel, (struct timer_handler){sip_dialog_expire, stack});
+        timer_wheel_register(wheel, (struct timer_handler){sip_dialog_expire, stack, NULL});
 
     int error = table_open(&stack->servers, capacity.transactions, socket);
     if (!error)

@@ -28,7 +28,7 @@ static void expire(void *context, struct timer *timer __rte_unused)
 void reassembly_init(struct worker *worker)
 {
     worker->reassembly.timer_kind =
-        timer_wheel_register(&worker->runtime.wheel, (struct timer_handler){expire, worker});
+        timer_wheel_register(&worker->runtime.wheel, (struct timer_handler){expire, worker, NULL});
 }
 
 static struct reassembly_slot *slot_for(struct worker *worker, const struct reassembly_key *key)

@@ -32,8 +32,11 @@ void udp_receive(struct worker *worker, const struct ipv4_datagram *datagram)
     }
     const struct flow flow = {
         {ip_address_from_v4(datagram->source), rte_be_to_cpu_16(header->src_port)}, listener};
-    worker->user.receive(worker->user.context, &flow,
-                         (struct slice){(const char *)(header + 1), length - sizeof(*header)});
+    const struct slice payload = {(const char *)(header + 1), length - sizeof(*header)};
+    if (datagram->packet.data)
+        worker_gather(worker, &flow, payload);
+    else
+        worker_deliver(worker, &flow, payload);
 }
 
 /* A device that finishes the checksum expects to find the pseudo-header's sum in its place. */

@@ -3,12 +3,13 @@
 
 #include <rte_ethdev.h>
 
+#include "dataplane/flow.h"
 #include "dataplane/runtime/mailbox.h"
 #include "dataplane/settings.h"
 
 enum {
     PORT_MTU = RTE_ETHER_MTU,
-    PORT_BURST = 32,
+    PORT_BURST = FLOW_BURST,
     PORT_BACKLOG = 512, /* frames that a worker holds while the device takes no more */
 };
 

@@ -57,6 +57,22 @@ struct table_entry *table_find(const struct table *table, uint64_t hash)
     return first;
 }
 
+/* rte_hash shows no bucket's address, but its bulk look-up prefetches them. */
+void table_prefetch(const struct table *table, const uint64_t *hashes, size_t count)
+{
+    const void *keys[TABLE_PREFETCH];
+    hash_sig_t signatures[TABLE_PREFETCH];
+    int32_t positions[TABLE_PREFETCH];
+
+    if (count < 2)
+        return;
+    for (size_t i = 0; i < count; i++) {
+        keys[i] = &hashes[i];
+        signatures[i] = (hash_sig_t)hashes[i];
+    }
+    rte_hash_lookup_with_hash_bulk(table->index, keys, signatures, count, positions);
+}
+
 static int set_first(struct table *table, struct table_entry *entry)
 {
     return rte_hash_add_key_with_hash_data(table->index, &entry->hash, (hash_sig_t)entry->hash,

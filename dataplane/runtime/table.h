@@ -12,7 +12,8 @@
 #include "dataplane/runtime/counter.h"
 
 enum {
-    TABLE_ENTRY_BYTES = 28 /* what rte_hash spends on an entry: key, bucket slot and free list */
+    TABLE_ENTRY_BYTES = 28, /* what rte_hash spends on an entry: key, bucket slot and free list */
+    TABLE_PREFETCH = 32,
 };
 
 struct table_entry {
@@ -33,6 +34,9 @@ int table_open(struct table *table, uint32_t capacity, int socket);
 void table_close(struct table *table);
 
 struct table_entry *table_find(const struct table *table, uint64_t hash);
+
+/* Brings the buckets of up to TABLE_PREFETCH hashes into the cache, all at once. */
+void table_prefetch(const struct table *table, const uint64_t *hashes, size_t count);
 
 int table_insert(struct table *table, struct table_entry *entry);
 void table_remove(struct table *table, struct table_entry *entry);

@@ -1,7 +1,6 @@
 #include "dataplane/runtime/timer.h"
 
 #include <assert.h>
-#include <stddef.h>
 
 unsigned timer_wheel_register(struct timer_wheel *wheel, struct timer_handler handler)
 {
@@ -27,6 +26,22 @@ void timer_start(struct timer_wheel *wheel, struct timer *timer, unsigned kind, 
     insert(&wheel->slots[timer->expiry % TIMER_SLOTS], timer);
 }
 
+/* Shows the handlers what is due among the first timers of the list. Returns how many it saw. */
+static size_t foresee(const struct timer_wheel *wheel, struct timer *timer)
+{
+    struct timer *due[TIMER_MAX_KINDS][TIMER_BATCH];
+    size_t counts[TIMER_MAX_KINDS] = {0};
+    size_t seen = 0;
+
+    for (; timer && seen < TIMER_BATCH; timer = timer->next, seen++)
+        if (timer->expiry == (uint32_t)wheel->now)
+            due[timer->kind][counts[timer->kind]++] = timer;
+    for (unsigned kind = 0; kind < wheel->kind_count; kind++)
+        if (counts[kind] > 0 && wheel->handlers[kind].foresee)
+            wheel->handlers[kind].foresee(wheel->handlers[kind].context, due[kind], counts[kind]);
+    return seen;
+}
+
 static void run_slot(struct timer_wheel *wheel, struct timer **slot)
 {
     /* The list stays linked while it is walked, so a handler can stop a timer further down it. */
@@ -34,12 +49,12 @@ static void run_slot(struct timer_wheel *wheel, struct timer **slot)
 
     *slot = NULL;
     pending->link = &pending;
-    while (pending) {
+    for (size_t foreseen = 0; pending; foreseen--) {
         struct timer *timer = pending;
 
+        if (foreseen == 0)
+            foreseen = foresee(wheel, timer);
         timer_stop(timer);
-        if (pending)
-            __builtin_prefetch(pending->next, 1);
         if (timer->expiry == (uint32_t)wheel->now) {
             const struct timer_handler *handler = &wheel->handlers[timer->kind];
             handler->expire(handler->context, timer);

@@ -5,12 +5,14 @@
 #pragma once
 
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
 enum {
     /* One turn outlasts the 32 s timers of RFC 3261. A longer timer is skipped once a turn. */
     TIMER_SLOTS = 1 << 16,
     TIMER_MAX_KINDS = 16,
+    TIMER_BATCH = 32,
 };
 
 /* Embedded in its owner. Millions exist at once, so it names its handler by a small number. */
@@ -24,6 +26,8 @@ struct timer {
 struct timer_handler {
     void (*expire)(void *context, struct timer *timer);
     void *context;
+    /* Optional: is shown up to TIMER_BATCH timers that are about to expire, to prefetch for. */
+    void (*foresee)(void *context, struct timer *const *timers, size_t count);
 };
 
 /* Zero it, and set `now`. */

@@ -150,7 +150,7 @@ static bool receive_datagram(struct worker *worker, unsigned listener)
     if (length < 0)
         return false;
     const struct flow flow = flow_of(&peer, listener);
-    worker->user.receive(worker->user.context, &flow, (struct slice){worker->inbound, length});
+    worker_deliver(worker, &flow, (struct slice){worker->inbound, length});
     return true;
 }
 

@@ -2,9 +2,8 @@
 
 #include <rte_common.h>
 
-/* The same whichever side's tag comes first, so one look-up serves both directions. */
-static uint64_t hash_id(const struct sip_stack *stack, uint64_t call_hash, struct slice a,
-                        struct slice b)
+uint64_t sip_dialog_hash(const struct sip_stack *stack, uint64_t call_hash, struct slice a,
+                         struct slice b)
 {
     return sip_stack_hash(stack, call_hash, a) + sip_stack_hash(stack, call_hash, b);
 }
@@ -33,7 +32,7 @@ struct sip_dialog *sip_dialog_create(struct sip_stack *stack, const struct sip_d
     if (!dialog)
         return NULL;
     *dialog = (struct sip_dialog){
-        .entry.hash = hash_id(stack, id->call_hash, id->tags[SIP_CALLER], id->tags[SIP_CALLEE]),
+        .entry.hash = id->hash,
         .passage = id->passage,
         .references = 1,
         .state = SIP_DIALOG_EARLY,
@@ -53,9 +52,7 @@ struct sip_dialog *sip_dialog_create(struct sip_stack *stack, const struct sip_d
 
 struct sip_dialog *sip_dialog_find(const struct sip_stack *stack, const struct sip_dialog_id *id)
 {
-    uint64_t hash = hash_id(stack, id->call_hash, id->tags[SIP_CALLER], id->tags[SIP_CALLEE]);
-
-    for (struct table_entry *entry = table_find(&stack->dialogs, hash); entry;
+    for (struct table_entry *entry = table_find(&stack->dialogs, id->hash); entry;
          entry = entry->next) {
         struct sip_dialog *dialog = container_of(entry, struct sip_dialog, entry);
 
@@ -70,10 +67,9 @@ struct sip_dialog *sip_dialog_match(const struct sip_stack *stack,
                                     const struct sip_message *request, const uint32_t *passage,
                                     const struct flow *source, enum sip_role *sender)
 {
-    uint64_t hash = hash_id(stack, request->call_hash, request->from_tag, request->to_tag);
     struct sip_dialog *best = NULL;
 
-    for (struct table_entry *entry = table_find(&stack->dialogs, hash); entry;
+    for (struct table_entry *entry = table_find(&stack->dialogs, request->dialog_hash); entry;
          entry = entry->next) {
         struct sip_dialog *dialog = container_of(entry, struct sip_dialog, entry);
 

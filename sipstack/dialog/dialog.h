@@ -28,7 +28,7 @@ struct sip_dialog_side {
 
 struct sip_dialog_id {
     struct slice call_id;
-    uint64_t call_hash;
+    uint64_t hash;        /* from sip_dialog_hash() */
     struct slice tags[2]; /* by role */
     uint32_t passage;
 };
@@ -53,6 +53,10 @@ static inline enum sip_role sip_other_role(enum sip_role role)
 {
     return role == SIP_CALLER ? SIP_CALLEE : SIP_CALLER;
 }
+
+/* The same whichever side's tag comes first, so one look-up serves both directions. */
+uint64_t sip_dialog_hash(const struct sip_stack *stack, uint64_t call_hash, struct slice a,
+                         struct slice b);
 
 /* An early dialog with only the table's reference, or NULL. */
 struct sip_dialog *sip_dialog_create(struct sip_stack *stack, const struct sip_dialog_id *id);

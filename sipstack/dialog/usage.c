@@ -16,6 +16,16 @@ bool sip_usage_creates_dialog(enum sip_method method)
            method == SIP_METHOD_REFER;
 }
 
+bool sip_usage_bears_on_dialog(const struct sip_message *message)
+{
+    if (message->status)
+        return message->status > SIP_TRYING && !sip_status_is_failure(message->status) &&
+               sip_usage_creates_dialog(message->method);
+    /* A peer that follows RFC 2543 may have no tag; then a Route shows that there is a dialog. */
+    return message->to_tag.data || message->method == SIP_METHOD_ACK ||
+           sip_message_field(message, SIP_HEADER_ROUTE);
+}
+
 static struct endpoint endpoint_of(struct slice address)
 {
     struct sip_uri uri;

@@ -9,6 +9,9 @@
 /* True if an initial request with this method can make a dialog. */
 bool sip_usage_creates_dialog(enum sip_method method);
 
+/* False for a received message that is sure to neither belong to a dialog nor make one. */
+bool sip_usage_bears_on_dialog(const struct sip_message *message);
+
 /* The side that sent a request, read before this node adds its own Record-Route. */
 struct sip_dialog_side sip_usage_requester(const struct sip_message *request,
                                            const struct flow *flow);

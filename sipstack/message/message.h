@@ -39,7 +39,8 @@ struct sip_message {
     uint16_t status;        /* 0 for a request */
     enum sip_method method; /* of a response: the one in its CSeq */
     uint32_t cseq;
-    uint64_t call_hash; /* the keyed hash of the Call-ID, set by the transport */
+    uint64_t call_hash;   /* the keyed hash of the Call-ID, set by the transport */
+    uint64_t dialog_hash; /* with the tags; likewise, if the message can bear on a dialog */
     union {
         struct {
             struct slice start_line; /* with its CRLF */

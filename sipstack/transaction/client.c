@@ -347,3 +347,13 @@ void sip_client_expire(void *context, struct timer *timer)
     else
         start_timer(stack, client, delay);
 }
+
+void sip_client_foresee(void *context __rte_unused, struct timer *const *timers, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        const struct sip_client *client = container_of(timers[i], struct sip_client, timer);
+
+        __builtin_prefetch(&client->flow + 1, 1);
+        __builtin_prefetch(client->owner, 1);
+    }
+}

@@ -26,3 +26,4 @@ void sip_client_receive(struct sip_stack *stack, struct sip_message *response,
 void sip_client_fail(struct sip_stack *stack, const struct flow_failure *failure);
 
 void sip_client_expire(void *context, struct timer *timer);
+void sip_client_foresee(void *context, struct timer *const *timers, size_t count);

@@ -42,19 +42,18 @@ static void put_field(struct writer *key, struct slice field)
 }
 
 /* §17.2.3. The Call-ID is in the hash alone: it has already chosen the worker. */
-static void set_key(struct sip_stack *stack, struct sip_arrival *arrival)
+static struct slice write_key(struct sip_stack *stack, const struct sip_message *request,
+                              const struct sip_via *via)
 {
-    const struct sip_message *request = arrival->request;
     struct writer key = writer_on(stack->scratch, sizeof(stack->scratch));
 
-    put_field(&key, arrival->via->branch);
-    for (size_t i = 0; i < arrival->via->host.length; i++)
-        writer_put_char(&key, ascii_lower(arrival->via->host.data[i]));
-    writer_put(&key, (struct slice){(const char *)&arrival->via->port, sizeof(uint16_t)});
+    put_field(&key, via->branch);
+    writer_put(&key, via->host);
+    writer_put(&key, (struct slice){(const char *)&via->port, sizeof(uint16_t)});
     if (request->method == SIP_METHOD_OTHER)
         put_field(&key, request->method_name);
 
-    if (!sip_via_has_unique_branch(arrival->via)) {
+    if (!sip_via_has_unique_branch(via)) {
         put_field(&key, request->uri);
         put_field(&key, request->call_id);
         put_field(&key, request->from_tag);
@@ -64,8 +63,13 @@ static void set_key(struct sip_stack *stack, struct sip_arrival *arrival)
             request->method != SIP_METHOD_CANCEL)
             put_field(&key, request->to_tag);
     }
-    arrival->key = writer_text(&key);
-    arrival->key_hash = sip_stack_hash(stack, request->call_hash, arrival->key);
+    return writer_text(&key);
+}
+
+uint64_t sip_server_hash(struct sip_stack *stack, const struct sip_message *request,
+                         const struct sip_via *via)
+{
+    return sip_stack_hash(stack, request->call_hash, write_key(stack, request, via));
 }
 
 static struct sip_server *find(const struct sip_stack *stack, const struct sip_arrival *arrival,
@@ -249,7 +253,7 @@ static bool receive_ack(struct sip_stack *stack, const struct sip_arrival *ack)
 
 bool sip_server_receive(struct sip_stack *stack, struct sip_arrival *arrival)
 {
-    set_key(stack, arrival);
+    arrival->key = write_key(stack, arrival->request, arrival->via);
     if (arrival->request->method == SIP_METHOD_ACK)
         return receive_ack(stack, arrival);
 
@@ -285,4 +289,18 @@ void sip_server_expire(void *context, struct timer *timer)
     if (server->response)
         sip_stored_resend(stack, &server->flow, server->response, NULL);
     start_timer(stack, server, delay);
+}
+
+void sip_server_foresee(void *context, struct timer *const *timers, size_t count)
+{
+    uint64_t hashes[TIMER_BATCH];
+
+    for (size_t i = 0; i < count; i++) {
+        const struct sip_server *server = container_of(timers[i], struct sip_server, timer);
+
+        hashes[i] = server->entry.hash;
+        __builtin_prefetch(&server->state, 1);
+        __builtin_prefetch(server->response, 1);
+    }
+    table_prefetch(&((struct sip_stack *)context)->servers, hashes, count);
 }

@@ -32,7 +32,12 @@ void sip_server_release(struct sip_stack *stack, struct sip_server *server);
 int sip_server_find_cancelled(struct sip_stack *stack, const struct sip_arrival *cancel,
                               void **owner);
 
+/* For the transport: the arrival's `key_hash`. */
+uint64_t sip_server_hash(struct sip_stack *stack, const struct sip_message *request,
+                         const struct sip_via *via);
+
 /* For the transport: sets the arrival's key. True if a transaction has dealt with the request. */
 bool sip_server_receive(struct sip_stack *stack, struct sip_arrival *arrival);
 
 void sip_server_expire(void *context, struct timer *timer);
+void sip_server_foresee(void *context, struct timer *const *timers, size_t count);

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 
+#include "sipstack/dialog/usage.h"
 #include "sipstack/message/edit.h"
 #include "sipstack/message/syntax.h"
 #include "sipstack/reply.h"
@@ -14,6 +15,23 @@ struct hand_off {
     uint64_t call_hash;
     size_t length;
     struct sip_scan scan;
+};
+
+/* A message that has been parsed, and waits for the rest of its burst to be. */
+struct staged {
+    const struct flow *source;
+    struct sip_parsed parsed;
+    enum sip_reason fault;
+    uint64_t key_hash;
+};
+
+struct stage {
+    size_t count;
+    struct staged messages[FLOW_BURST];
+    size_t server_count;
+    uint64_t servers[FLOW_BURST];
+    size_t dialog_count;
+    uint64_t dialogs[FLOW_BURST];
 };
 
 static bool via_names_source(const struct sip_via *via, const struct flow *source)
@@ -64,15 +82,18 @@ static struct flow reply_flow(const struct sip_via *via, const struct flow *sour
     return reply;
 }
 
-static void receive_request(struct sip_stack *stack, const struct flow *source,
-                            const struct sip_parsed *parsed, enum sip_reason fault)
+static void receive_request(struct sip_stack *stack, const struct staged *staged)
 {
+    const struct sip_parsed *parsed = &staged->parsed;
+    const struct flow *source = staged->source;
+    enum sip_reason fault = staged->fault;
     struct sip_arrival arrival = {
         .request = parsed->message,
         .uri = &parsed->uri,
         .via = &parsed->via,
         .source = *source,
         .reply = reply_flow(&parsed->via, source),
+        .key_hash = staged->key_hash,
     };
     int error = parsed->via.parameters.data && fault != SIP_REASON_BAD_VIA
                     ? mark_source(stack, arrival.request, arrival.via, source)
@@ -89,35 +110,67 @@ static void receive_request(struct sip_stack *stack, const struct flow *source,
         stack->user.request(stack->user.context, &arrival);
 }
 
-static void receive_scanned(struct sip_stack *stack, const struct flow *source, struct slice text,
-                            const struct sip_scan *scan, uint64_t call_hash)
+static void stage_message(struct sip_stack *stack, struct stage *stage, const struct flow *source,
+                          struct slice text, const struct sip_scan *scan, uint64_t call_hash)
 {
-    struct sip_parsed parsed;
-    enum sip_reason fault = sip_parse(&stack->runtime->pool, text, scan, &parsed);
+    struct staged *staged = &stage->messages[stage->count];
 
-    if (!parsed.message) {
-        sip_stack_note(stack, fault, NULL);
+    staged->source = source;
+    staged->fault = sip_parse(&stack->runtime->pool, text, scan, &staged->parsed);
+    struct sip_message *message = staged->parsed.message;
+    if (!message) {
+        sip_stack_note(stack, staged->fault, NULL);
         return;
     }
-    parsed.message->call_hash = call_hash;
-    if (!parsed.is_response) {
-        receive_request(stack, source, &parsed, fault);
-    } else if (fault) {
-        sip_stack_note(stack, SIP_REASON_BAD_RESPONSE, parsed.message);
-    } else {
-        sip_stack_count(stack, SIP_COUNT_RESPONSES_RECEIVED);
-        sip_client_receive(stack, parsed.message, &parsed.via, source);
-    }
-    sip_message_release(parsed.message);
+    stage->count++;
+    message->call_hash = call_hash;
+    staged->key_hash = 0;
+    if (staged->fault)
+        return;
+    if (!message->status)
+        staged->key_hash = stage->servers[stage->server_count++] =
+            sip_server_hash(stack, message, &staged->parsed.via);
+    if (sip_usage_bears_on_dialog(message))
+        message->dialog_hash = stage->dialogs[stage->dialog_count++] =
+            sip_dialog_hash(stack, call_hash, message->from_tag, message->to_tag);
 }
 
-static void open_hand_off(void *recipient, struct letter *letter)
+static void clear_stage(struct stage *stage)
+{
+    stage->count = stage->server_count = stage->dialog_count = 0;
+}
+
+/* The tables are far larger than any cache. Their misses are taken together, not one by one. */
+static void run_stage(struct sip_stack *stack, const struct stage *stage)
+{
+    table_prefetch(&stack->servers, stage->servers, stage->server_count);
+    table_prefetch(&stack->dialogs, stage->dialogs, stage->dialog_count);
+    for (const struct staged *staged = stage->messages; staged < stage->messages + stage->count;
+         staged++) {
+        struct sip_message *message = staged->parsed.message;
+
+        if (!staged->parsed.is_response) {
+            receive_request(stack, staged);
+        } else if (staged->fault) {
+            sip_stack_note(stack, SIP_REASON_BAD_RESPONSE, message);
+        } else {
+            sip_stack_count(stack, SIP_COUNT_RESPONSES_RECEIVED);
+            sip_client_receive(stack, message, &staged->parsed.via, staged->source);
+        }
+        sip_message_release(message);
+    }
+}
+
+static void open_hand_off(void *stack, struct letter *letter)
 {
     const struct hand_off *contents = (void *)letter->contents;
     struct slice text = {(const char *)&contents->scan + sip_scan_size(&contents->scan),
                          contents->length};
+    struct stage stage;
 
-    receive_scanned(recipient, &contents->flow, text, &contents->scan, contents->call_hash);
+    clear_stage(&stage);
+    stage_message(stack, &stage, &contents->flow, text, &contents->scan, contents->call_hash);
+    run_stage(stack, &stage);
     letter_release(letter);
 }
 
@@ -144,9 +197,9 @@ static void hand_off(struct sip_stack *stack, struct sip_stack *owner, const str
     mailbox_post(mailbox, letter);
 }
 
-static void receive(void *context, const struct flow *source, struct slice text)
+static void steer(struct sip_stack *stack, struct stage *stage, const struct flow *source,
+                  struct slice text)
 {
-    struct sip_stack *stack = context;
     struct sip_scan scan;
 
     /* §7.5 */
@@ -162,9 +215,19 @@ static void receive(void *context, const struct flow *source, struct slice text)
     uint64_t call_hash = sip_stack_hash(stack, 0, call_id);
     struct sip_stack *owner = stack->node->stacks[sip_owner_of(stack->node, call_hash)];
     if (owner == stack || !call_id.data || scan.fault)
-        receive_scanned(stack, source, text, &scan, call_hash);
+        stage_message(stack, stage, source, text, &scan, call_hash);
     else
         hand_off(stack, owner, source, text, &scan, call_hash);
+}
+
+static void receive(void *stack, const struct flow_message *messages, size_t count)
+{
+    struct stage stage;
+
+    clear_stage(&stage);
+    for (size_t i = 0; i < count; i++)
+        steer(stack, &stage, &messages[i].flow, messages[i].bytes);
+    run_stage(stack, &stage);
 }
 
 static void fail(void *context, const struct flow_failure *failure)

@@ -110,7 +110,7 @@ TEST(timers_fire_on_time_across_turns_and_the_32_bit_wrap)
 {
     struct timer_wheel *wheel = text_allocate(sizeof(*wheel));
     const uint64_t start = UINT32_MAX - 100;
-    unsigned kind = timer_wheel_register(wheel, (struct timer_handler){record_expiry, wheel});
+    unsigned kind = timer_wheel_register(wheel, (struct timer_handler){record_expiry, wheel, NULL});
 
     wheel->now = start;
     timer_start(wheel, &probes[0].timer, kind, 5);
