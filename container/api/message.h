@@ -1,0 +1,108 @@
+/* Requests, responses, and their headers and bodies (chapter 5). */
+#pragma once
+
+#include "dataplane/address.h"
+#include "sipstack/message/address.h"
+#include "sipstack/message/method.h"
+#include "sipstack/message/status.h"
+#include "sipstack/message/uri.h"
+
+struct sip_message;
+struct sip_request;
+struct sip_response;
+struct sip_session;
+
+/* Requests */
+
+enum sip_method sip_request_method(const struct sip_request *request);
+bool sip_request_is_initial(const struct sip_request *request);
+
+/* Valid until this function is next called. */
+const struct sip_uri *sip_request_uri(const struct sip_request *request);
+
+/* NULL once it has had a final response. A proxy's edits apply to the branches added after them. */
+struct sip_message *sip_request_message(const struct sip_request *request);
+
+/* The application's SIP session that it belongs to. */
+struct sip_session *sip_request_session(const struct sip_request *request);
+
+/* True if it came from a network in its interface's `trusted` list, or an application began it. */
+bool sip_request_is_trusted(const struct sip_request *request);
+
+/* Where it came into the node. Returns -ENOENT if an application sent it. */
+int sip_request_source(const struct sip_request *request, struct endpoint *peer,
+                       const char **interface);
+
+/* The Route value naming this node that was removed just before this application, if any (§15.8). */
+struct slice sip_request_popped_route(const struct sip_request *request);
+
+/* The one that was removed when the request came into the node. */
+struct slice sip_request_initial_popped_route(const struct sip_request *request);
+
+/* The user agent's SIP session that its Replaces or Join names, or NULL. */
+struct sip_session *sip_request_target(const struct sip_request *request);
+
+/* Adds a Route above the others of an initial request. */
+int sip_request_push_route(struct sip_request *request, const struct sip_uri *route);
+
+/*
+ * Answers the request. A NULL phrase stands for the usual one. If `response` is not NULL it is
+ * given the message, to edit. A 101 to 299 that makes a dialog makes the application a user agent.
+ * While branches are open, a failure competes with their responses (§10.2.3).
+ * Returns -EALREADY after a final response.
+ */
+int sip_request_respond(struct sip_request *request, unsigned status, const char *phrase,
+                        struct sip_message **response);
+
+/* Responses */
+
+unsigned sip_response_status(const struct sip_response *response);
+struct sip_message *sip_response_message(const struct sip_response *response);
+struct sip_request *sip_response_request(const struct sip_response *response);
+
+/* The SIP session of its dialog, which may be a derived one. */
+struct sip_session *sip_response_session(const struct sip_response *response);
+
+/* True if the container made it, for a timeout or a request that could not be sent. */
+bool sip_response_is_local(const struct sip_response *response);
+
+/* Messages. Header names are full or compact, in any letter case. */
+
+/* A request's method, or that of a response's CSeq. */
+struct slice sip_message_method(const struct sip_message *message);
+
+/* The value of the header's line number `index`, from 0, as written; or SLICE_NONE. */
+struct slice sip_header_get(const struct sip_message *message, const char *name, size_t index);
+
+/* The same for the items of a comma list, counted across the header's lines. */
+struct slice sip_header_get_item(const struct sip_message *message, const char *name, size_t index);
+
+/* True if a list such as Supported has the token, in any letter case. */
+bool sip_header_has_item(const struct sip_message *message, const char *name, const char *item);
+
+/*
+ * True for the headers that the container keeps (§5.4.2): Via, From, To, Call-ID, CSeq, Route,
+ * Record-Route, Path, RSeq, RAck, Max-Forwards and Content-Length.
+ */
+bool sip_header_is_system(const char *name);
+
+/*
+ * These return -EINVAL for a name or value that would add a line of its own, and -EPERM for a
+ * system header, or for a Contact that is a dialog's target.
+ */
+int sip_header_add(struct sip_message *message, const char *name, struct slice value);
+int sip_header_set(struct sip_message *message, const char *name, struct slice value);
+int sip_header_remove(struct sip_message *message, const char *name);
+int sip_header_remove_item(struct sip_message *message, const char *name, const char *item);
+
+/* Changes one line. An absent value removes it. Returns -ENOENT if there is none such. */
+int sip_header_replace(struct sip_message *message, const char *name, size_t index,
+                       struct slice value);
+
+struct slice sip_body_get(const struct sip_message *message);
+
+/* True if the body is a session description, or has parts of which one is. */
+bool sip_body_has_sdp(const struct sip_message *message);
+
+/* When a user agent sets SDP, its origin line is made to follow the last one in that dialog. */
+int sip_body_set(struct sip_message *message, const char *content_type, struct slice body);

@@ -1,0 +1,106 @@
+/* Declaring an application: its settings, its life cycle and its callbacks (chapters 2 and 8). */
+#pragma once
+
+#include <errno.h>
+
+#include "config/settings.h"
+#include "dataplane/runtime/writer.h"
+#include "sipstack/message/method.h"
+
+struct app_session;
+struct sip_request;
+struct sip_response;
+struct sip_session;
+
+/*
+ * Every callback is optional. An error from a request callback is answered for the application,
+ * with 500 unless a call that it made failed for a reason that has a status of its own.
+ */
+struct app_handlers {
+    /*
+     * A request goes to the entry for its method, or else to one of the next two. With no
+     * callback, an initial request gets 501, and so does one in a user agent's dialog, but for
+     * BYE and PRACK, which get 200. A request in a proxy's dialog goes on unless it is answered.
+     */
+    int (*on[SIP_METHOD_COUNT])(struct app_session *session, struct sip_request *request);
+    int (*on_request)(struct app_session *session, struct sip_request *request);
+    int (*on_subsequent_request)(struct app_session *session, struct sip_request *request);
+
+    /* An INVITE was cancelled. Its branches already are; without any, it gets 487. */
+    int (*on_cancel)(struct app_session *session, struct sip_request *request);
+
+    /*
+     * A response to the application's own request, or one that it is about to proxy upstream,
+     * goes to the callback for its class, or else to `on_response`. A proxy sees a 2xx each time
+     * it is repeated, and must edit each alike.
+     */
+    int (*on_provisional)(struct app_session *session, struct sip_response *response);
+    int (*on_success)(struct app_session *session, struct sip_response *response);
+    int (*on_redirect)(struct app_session *session, struct sip_response *response);
+    int (*on_error)(struct app_session *session, struct sip_response *response);
+    int (*on_response)(struct app_session *session, struct sip_response *response);
+
+    /* One branch of a proxied request failed. More may be added. */
+    int (*on_branch_response)(struct app_session *session, struct sip_response *response);
+    /* Every branch failed, and this is the best. A branch added here holds it back (§10.2.4). */
+    int (*on_best_response)(struct app_session *session, struct sip_response *response);
+};
+
+struct app_listeners {
+    void (*on_begin)(struct app_session *session);
+    /* It is about to be invalidated for its age, unless it is given a new expiry. */
+    void (*on_expiry)(struct app_session *session);
+    /* It has no SIP session and no timer left, and is about to be invalidated unless it is kept. */
+    void (*on_ready)(struct app_session *session);
+    void (*on_end)(struct app_session *session);
+
+    void (*on_sip_begin)(struct app_session *session, struct sip_session *sip);
+    /* Its dialog has ended, for whatever reason. */
+    void (*on_sip_terminated)(struct app_session *session, struct sip_session *sip);
+    /* It has no dialog and no transaction left, and is about to be invalidated unless it is kept. */
+    void (*on_sip_ready)(struct app_session *session, struct sip_session *sip);
+    void (*on_sip_end)(struct app_session *session, struct sip_session *sip);
+
+    /* A 2xx was never acknowledged. The container then sends BYE. */
+    void (*on_no_ack)(struct app_session *session, struct sip_session *sip);
+    /* Nor was a reliable provisional response. The INVITE then gets 504, unless it is answered. */
+    void (*on_no_prack)(struct app_session *session, struct sip_session *sip);
+    /* The session timer or the dialog's lifetime ran out. For a user agent, BYE follows. */
+    void (*on_dialog_expired)(struct app_session *session, struct sip_session *sip);
+
+    void (*on_timer)(struct app_session *session, uintptr_t id);
+};
+
+struct app_type {
+    const char *name; /* the `type` in the configuration */
+    const char *help;
+    const struct setting *settings;
+    size_t settings_size;
+    size_t state_size;     /* zeroed for each application session */
+    size_t sip_state_size; /* zeroed for each SIP session, or copied to a derived one */
+
+    /* These three run on the control lcore, and may allocate. */
+
+    /* Checks what spans settings, also for `--check`, and reports through the file. */
+    void (*check)(struct settings_file *file, void *settings);
+    /* Returns NULL, or why it cannot start. Then the router passes over the application. */
+    const char *(*start)(void *settings);
+    void (*stop)(void *settings);
+
+    /*
+     * Initial requests for which this writes the same key share one application session, whichever
+     * worker they arrive on (§15.11.2). It must change nothing, and may write no key.
+     */
+    void (*session_key)(const void *settings, const struct sip_request *request, struct writer *key);
+    /* Requests can be aimed at its sessions, by Replaces, Join or an encoded URI (§15.11). */
+    bool is_targetable;
+    /* `on_request` takes trusted requests in dialogs that the node does not know. Otherwise: 481. */
+    bool takes_unknown_dialogs;
+
+    struct app_handlers handlers;
+    struct app_listeners listeners;
+};
+
+/* Formats for SETTING_PARSED that store a struct sip_uri: any URI, and one that can be sent to. */
+extern const struct setting_format app_uri_format;
+extern const struct setting_format app_hop_format;
