@@ -37,15 +37,14 @@ static int on_request(struct app_session *session, struct sip_request *request)
     const struct proxy_settings *settings = app_settings(session);
     int error = 0;
 
-    (void)request;
-    proxy_set_record_route(session, settings->record_route);
-    proxy_set_parallel(session, settings->forking == FORKING_PARALLEL);
-    proxy_set_recurse(session, settings->recurse);
-    proxy_set_timeout(session, settings->branch_timeout_ms);
+    proxy_set_record_route(request, settings->record_route);
+    proxy_set_parallel(request, settings->forking == FORKING_PARALLEL);
+    proxy_set_recurse(request, settings->recurse);
+    proxy_set_timeout(request, settings->branch_timeout_ms);
     if (settings->next_hops.count == 0)
-        return proxy_to(session, NULL);
+        return proxy_to(request, NULL);
     for (size_t i = 0; !error && i < settings->next_hops.count; i++)
-        error = proxy_to_hop(session, NULL, &settings->next_hops.items[i]);
+        error = proxy_to_hop(request, NULL, &settings->next_hops.items[i]);
     return error;
 }
 
@@ -54,5 +53,6 @@ const struct app_type proxy_application = {
     .help = "A transaction-stateful proxy, for every method.",
     .settings = settings_table,
     .settings_size = sizeof(struct proxy_settings),
-    .on_request = on_request,
+    .takes_unknown_dialogs = true,
+    .handlers.on_request = on_request,
 };

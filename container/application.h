@@ -14,6 +14,7 @@ struct application {
     enum application_access access;
     const struct app_type *type;
     void *settings;
+    bool has_failed; /* to start */
 };
 
 /* The settings that every application has. */

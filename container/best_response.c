@@ -23,7 +23,7 @@ static unsigned rank_in_class(const struct branch *branch)
     case SIP_SERVICE_UNAVAILABLE:
         return 3;
     default:
-        return branch->origin == RESPONSE_FROM_CONTAINER ? 3 : 2;
+        return branch->response->marks & MARK_REFUSAL ? 3 : 2;
     }
 }
 

@@ -6,20 +6,19 @@
 #include "container/egress.h"
 #include "container/proxy.h"
 #include "container/redirect.h"
+#include "container/route.h"
+#include "container/selection.h"
 #include "sipstack/transaction/client.h"
 
 static void start_timer(struct branch *branch, uint32_t delay_ms)
 {
-    struct container *container = branch->request->container;
-
-    timer_start(&container->stack.runtime->wheel, &branch->timer, container->branch_timer,
-                delay_ms);
+    container_start_timer(branch->request->container, &branch->timer, TIMER_BRANCH, delay_ms);
 }
 
 /* RFC 3261 §16.6, step 11, and §16.7, step 2. */
 static void restart_timer_c(struct branch *branch)
 {
-    start_timer(branch, branch->request->container->stack.node->settings->timer_c_s * 1000);
+    start_timer(branch, container_settings(branch->request->container)->timer_c_s * 1000);
 }
 
 static void set_done(struct branch *branch)
@@ -29,25 +28,12 @@ static void set_done(struct branch *branch)
     request_schedule(branch->request);
 }
 
-void branch_start(struct branch *branch)
-{
-    static const struct router_decision leave = {.application = ROUTER_NO_APPLICATION};
-
-    branch->state = BRANCH_ROUTING;
-    if (branch->request->timeout_ms)
-        start_timer(branch, branch->request->timeout_ms);
-    if (!branch->request->session)
-        branch_routed(branch, &leave);
-    else if (routing_decide(branch->request, branch) < 0)
-        branch_fail(branch, SIP_REASON_OVERLOAD);
-}
-
 /* JSR 289 §10.2.4.3: a timeout anywhere in the chain takes the place of timer C. */
 static bool has_timeout(const struct branch *branch)
 {
-    while (!timer_is_running(&branch->timer) && !branch->request->is_first)
+    while (!branch->timeout_ms && !branch->request->is_first)
         branch = branch->request->parent;
-    return timer_is_running(&branch->timer);
+    return branch->timeout_ms;
 }
 
 static void leave_node(struct branch *branch)
@@ -65,20 +51,66 @@ static void leave_node(struct branch *branch)
     }
 }
 
-void branch_routed(struct branch *branch, const struct router_decision *decision)
+static bool create_successor(struct branch *branch)
+{
+    branch->successor = request_create_next(branch);
+    if (!branch->successor)
+        branch_fail(branch, SIP_REASON_OVERLOAD);
+    return branch->successor;
+}
+
+void branch_routed(struct branch *branch, const struct router_context *context,
+                   const struct router_decision *decision)
 {
     if (branch->state != BRANCH_ROUTING)
         return;
     branch->state = BRANCH_ACTIVE;
-    if (decision->application == ROUTER_NO_APPLICATION) {
+    if (decision->application == ROUTER_NO_APPLICATION && decision->modifier == ROUTER_NO_ROUTE)
         leave_node(branch);
-        return;
-    }
-    branch->successor = request_create_next(branch);
-    if (branch->successor)
-        request_routed(branch->successor, decision);
-    else
+    else if (create_successor(branch))
+        selection_apply(branch->successor, context, decision);
+}
+
+static void ask_router(struct branch *branch)
+{
+    const struct sip_request *request = branch->request;
+    struct router_context context = routing_new_context();
+
+    context.state = request->session->router_state;
+    context.directive = request->is_outgoing ? request->exchange->directive : ROUTER_CONTINUE;
+    if (context.directive == ROUTER_NEW)
+        context.origin = request->session->app->application - request->container->deployment->applications;
+
+    /* JSR 289 §15.8: an application may have pushed a Route to this node. */
+    branch->state = BRANCH_ROUTING;
+    if (route_pop_own(request->container->stack.node, branch->message) < 0 ||
+        routing_decide(branch->request, branch, context) < 0)
         branch_fail(branch, SIP_REASON_OVERLOAD);
+}
+
+void branch_start(struct branch *branch)
+{
+    const struct sip_request *request = branch->request;
+    struct sip_session *end = request->dialog ? request->dialog->ends[sip_other_role(request->entry->sender)] : NULL;
+
+    branch->state = BRANCH_ACTIVE;
+    if (branch->timeout_ms)
+        start_timer(branch, branch->timeout_ms);
+    if (request->session && !request->dialog) {
+        ask_router(branch);
+    } else if (!end) {
+        leave_node(branch);
+    } else if (create_successor(branch)) {
+        branch->successor->session = sip_session_hold(end);
+        branch->successor->state = REQUEST_ARRIVED;
+        request_schedule(branch->successor);
+    }
+}
+
+void branch_defer(struct branch *branch)
+{
+    if (!timer_is_running(&branch->timer))
+        start_timer(branch, 1);
 }
 
 /* §16.7, step 4: a failure waits in the response context. */
@@ -100,6 +132,7 @@ static void store_failure(struct branch *branch, struct sip_response response)
         proxy_cancel_branches(request, SLICE_NONE);
     }
     response.request = request;
+    response.branch = branch;
     if (status / 100 == 3 && redirect_follow(branch, &response))
         return;
     branch->response = sip_message_hold(response.message);
@@ -113,6 +146,7 @@ void branch_receive(struct branch *branch, struct sip_response response)
     const unsigned status = response.message->status;
     const bool is_answered = request->state == REQUEST_ANSWERED;
 
+    response.branch = branch;
     if (sip_status_is_success(status)) {
         set_done(branch);
         if (!is_answered || request->method == SIP_METHOD_INVITE)
@@ -141,7 +175,7 @@ void branch_fail(struct branch *branch, enum sip_reason reason)
     struct sip_message *response =
         proxy_build_refusal(request, request->is_cancelled ? SIP_REASON_CANCELLED : reason);
     if (response)
-        store_failure(branch, (struct sip_response){response, RESPONSE_FROM_CONTAINER, request});
+        store_failure(branch, (struct sip_response){.message = response});
     sip_message_release(response);
 }
 
@@ -150,7 +184,7 @@ void branch_detach(struct branch *branch, enum sip_reason reason)
     branch->downstream = NULL;
     if (branch->request->method == SIP_METHOD_ACK)
         set_done(branch);
-    branch_fail(branch, reason);
+    branch_fail(branch, reason ? reason : SIP_REASON_TIMEOUT);
     request_schedule(branch->request);
 }
 
@@ -166,11 +200,38 @@ void branch_cancel(struct branch *branch, struct slice reason)
         request_cancel(branch->successor, reason);
 }
 
+int branch_order_cancel(struct branch *branch, struct slice reason)
+{
+    if (branch->state != BRANCH_ACTIVE || branch->leaves_node) {
+        branch_cancel(branch, reason);
+        return 0;
+    }
+    char *kept = reason.data ? sip_message_reserve(branch->message, reason.length + 1) : NULL;
+    if (reason.data && !kept)
+        return -ENOMEM;
+    if (kept)
+        *(char *)mempcpy(kept, reason.data, reason.length) = '\0';
+    branch->message->context = kept;
+    branch->is_ordered_cancelled = true;
+    request_schedule(branch->request);
+    return 0;
+}
+
+void branch_obey_order(struct branch *branch)
+{
+    branch->is_ordered_cancelled = false;
+    branch_cancel(branch, slice_of(branch->message->context));
+}
+
 /* §16.8. The search goes on without waiting for the 487, which a dead peer would never send. */
 void branch_expire(struct timer *timer)
 {
     struct branch *branch = container_of(timer, struct branch, timer);
 
+    if (branch->state == BRANCH_WAITING) {
+        request_schedule(branch->request);
+        return;
+    }
     if (branch->state == BRANCH_ACTIVE)
         branch_cancel(branch, SLICE("SIP;cause=408;text=\"Request Timeout\""));
     branch_fail(branch, SIP_REASON_TIMEOUT);

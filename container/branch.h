@@ -22,19 +22,31 @@ struct branch {
     };
     struct sip_dialog *dialogs; /* see tracking.h */
     struct timer timer;
-    struct endpoint hop; /* port 0 unless an application named one */
-    uint8_t state;       /* enum branch_state */
-    uint8_t origin;      /* enum response_origin, of `response` */
-    uint32_t passage;    /* of its Record-Route; 0 without one */
+    struct endpoint hop;   /* port 0 unless an application named one */
+    uint8_t interface;     /* plus 1; likewise */
+    uint8_t continues_on;  /* the worker that it is relocated to, plus 1 */
+    uint32_t timeout_ms;
+    uint32_t target_digest;
+    uint32_t passage; /* of its Record-Route; 0 without one */
     uint32_t answered_tag;
+    unsigned state : 2;  /* enum branch_state */
+    unsigned origin : 2; /* enum response_origin, of `response` */
     bool leaves_node : 1;
-    bool is_retargeted : 1; /* an application here or upstream changed the Request-URI */
+    bool is_tracked : 1;
+    bool is_retargeted : 1; /* an application here or upstream changed the Request-URI or Route */
     bool is_redirect : 1;
+    bool keeps_redirects : 1;
     bool runs_timer_c : 1;
+    bool is_ordered_cancelled : 1; /* with the Reason in its message's `context` */
 };
 
 void branch_start(struct branch *branch);
-void branch_routed(struct branch *branch, const struct router_decision *decision);
+
+/* Has a waiting branch's request stepped again at the next tick. */
+void branch_defer(struct branch *branch);
+
+void branch_routed(struct branch *branch, const struct router_context *context,
+                   const struct router_decision *decision);
 
 /* Takes a response from downstream. */
 void branch_receive(struct branch *branch, struct sip_response response);
@@ -46,4 +58,11 @@ void branch_fail(struct branch *branch, enum sip_reason reason);
 void branch_detach(struct branch *branch, enum sip_reason reason);
 
 void branch_cancel(struct branch *branch, struct slice reason);
+
+/* The same from inside a callback: the next application is told at the request's next step. */
+int branch_order_cancel(struct branch *branch, struct slice reason);
+
+/* Part of that step. */
+void branch_obey_order(struct branch *branch);
+
 void branch_expire(struct timer *timer);

@@ -2,63 +2,112 @@
 
 #include "container/egress.h"
 #include "container/ingress.h"
-#include "container/session.h"
+#include "container/path.h"
+#include "container/ua/client.h"
+#include "container/ua/exchange.h"
+#include "container/ua/reliable.h"
+#include "container/ua/session_timer.h"
 
-/* Each event from below is followed by all the work that it leads to. */
+void container_run(struct container *container)
+{
+    /* Sessions go last, so that none is freed while a response that names it waits to be sent. */
+    while (request_run_next(container) || session_run_next(container))
+        continue;
+    timers_flush(container);
+}
 
 static void on_request(void *container, const struct sip_arrival *arrival)
 {
     ingress_receive(container, arrival);
-    request_run_ready(container);
+    container_run(container);
 }
 
 static void on_response(void *container, void *branch, struct sip_message *response,
                         const struct flow *source)
 {
     egress_receive(branch, response, source);
-    request_run_ready(container);
+    container_run(container);
 }
 
 static void on_finished(void *container, void *branch, enum sip_reason reason)
 {
     egress_finish(branch, reason);
-    request_run_ready(container);
+    container_run(container);
 }
 
-static void on_dialog_freed(void *container, void *session)
+static void on_dialog_expired(void *container, struct sip_dialog *dialog)
 {
-    session_release(container, session);
+    path_expire(container, dialog);
+    container_run(container);
 }
 
-static void on_branch_timer(void *container, struct timer *timer)
+static void on_timer(void *context, struct timer *timer)
 {
-    branch_expire(timer);
-    request_run_ready(container);
+    const struct container_timer_kind *kind = context;
+
+    kind->expire(timer);
+    container_run(kind->container);
+}
+
+static void register_timers(struct container *container)
+{
+    static void (*const handlers[CONTAINER_TIMERS])(struct timer *) = {
+        [TIMER_BRANCH] = branch_expire,       [TIMER_SESSION_EXPIRY] = session_expire,
+        [TIMER_UNANSWERED] = exchange_expire, [TIMER_REPEAT] = reliable_expire,
+        [TIMER_ACK] = ua_client_expire,       [TIMER_REFRESH] = session_timer_expire,
+    };
+
+    for (size_t i = 0; i < CONTAINER_TIMERS; i++) {
+        struct container_timer_kind *kind = &container->timer_kinds[i];
+        const struct timer_handler handler = {on_timer, kind, NULL};
+
+        *kind = (struct container_timer_kind){
+            container, handlers[i], timer_wheel_register(&container->stack.runtime->wheel, handler)};
+    }
+}
+
+size_t container_footprint(struct sip_capacity capacity)
+{
+    return sizeof(struct container) + sip_stack_footprint(capacity) + table_footprint(capacity.dialogs);
 }
 
 int container_open(struct container *container, const struct container_plan *plan)
 {
     container->deployment = plan->deployment;
-    for (size_t i = 0; i < plan->deployment->application_count; i++)
-        if (plan->deployment->applications[i].access == APPLICATION_PUBLIC)
-            container->has_public_application = true;
-    container->branch_timer = timer_wheel_register(
-        &plan->runtime->wheel, (struct timer_handler){on_branch_timer, container, NULL});
-    STAILQ_INIT(&container->ready);
+    for (size_t i = 0; i < plan->deployment->application_count; i++) {
+        const struct application *application = &plan->deployment->applications[i];
+
+        container->has_public_application |= application->access == APPLICATION_PUBLIC;
+        container->has_targetable_application |= application->type->is_targetable;
+    }
+    STAILQ_INIT(&container->ready_requests);
+    STAILQ_INIT(&container->ready_sessions);
 
     container->stack.node = plan->node;
     container->stack.runtime = plan->runtime;
     container->stack.sender = plan->sender;
-    container->stack.user =
-        (struct sip_user){container, on_request, on_response, on_finished, on_dialog_freed};
+    container->stack.user = (struct sip_user){container,         on_request,  on_response, on_finished,
+                                              on_dialog_expired, path_ending, path_freeing};
+    register_timers(container);
     int error = routing_open(container);
+    if (!error)
+        error = timers_open(container);
+    if (!error)
+        error = table_open(&container->named_sessions, plan->capacity.dialogs, plan->runtime->socket);
     return error ? error : sip_stack_open(&container->stack, plan->capacity);
+}
+
+void container_return_letters(struct container *container)
+{
+    routing_close(container);
+    timers_close(container);
 }
 
 void container_close(struct container *container)
 {
     sip_stack_close(&container->stack);
-    routing_close(container);
+    table_close(&container->named_sessions);
+    container_return_letters(container);
 }
 
 bool container_is_idle(const struct container *container)
@@ -71,4 +120,5 @@ void container_visit_counters(const struct container *container, struct counter_
 {
     sip_stack_visit_counters(&container->stack, visitor);
     visitor->visit(visitor, "requests_pending", counter_read(&container->unanswered));
+    visitor->visit(visitor, "sessions_active", counter_read(&container->sessions));
 }

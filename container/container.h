@@ -3,25 +3,56 @@
 
 #include "container/application.h"
 #include "container/routing.h"
+#include "container/timers.h"
 #include "sipstack/stack.h"
 
 /* What the containers of a node share. Only `draining` changes once the workers run. */
 struct deployment {
     const struct application *applications;
     size_t application_count;
-    const struct router *router; /* the control lcore's alone */
+    const struct router *router;
+    struct router_service *router_service; /* these two are the control lcore's alone */
+    struct timer_service *timer_service;
     bool draining;
+};
+
+/* The container's timers on the worker's wheel. */
+enum container_timer {
+    TIMER_BRANCH,
+    TIMER_SESSION_EXPIRY,
+    TIMER_UNANSWERED,
+    TIMER_REPEAT,
+    TIMER_ACK,
+    TIMER_REFRESH,
+    CONTAINER_TIMERS,
+};
+
+struct container_timer_kind {
+    struct container *container;
+    void (*expire)(struct timer *timer);
+    unsigned number;
 };
 
 struct container {
     const struct deployment *deployment;
     bool has_public_application;
-    unsigned branch_timer;
-    STAILQ_HEAD(, sip_request) ready;
-    struct counter unanswered;  /* requests from the network without a final response */
-    struct sip_uri request_uri; /* what sip_request_uri() returns */
+    bool has_targetable_application;
+    STAILQ_HEAD(, sip_request) ready_requests;
+    STAILQ_HEAD(, app_session) ready_sessions;
+    struct counter unanswered; /* requests from the network without a final response */
+    struct counter sessions;
+    struct table named_sessions; /* by id and by key */
+
+    /* For the callback that is running. */
+    struct sip_session *on_path; /* the proxy that a request in a dialog is being shown to */
+    struct slice cancel_reason;
+    struct sip_uri request_uri;
+
+    struct container_timer_kind timer_kinds[CONTAINER_TIMERS];
+    struct timer_client timers;
     struct routing routing;
     struct sip_stack stack;
+    char scratch[SIP_MAX_MESSAGE]; /* holds nothing across a call to another module */
 };
 
 struct container_plan {
@@ -32,9 +63,18 @@ struct container_plan {
     struct sip_capacity capacity;
 };
 
+/* The heap that a container and its tables take. */
+size_t container_footprint(struct sip_capacity capacity);
+
 /* The container is zeroed. Close it either way. */
 int container_open(struct container *container, const struct container_plan *plan);
 void container_close(struct container *container);
+
+/* Gives back the letters that it keeps. Part of closing. */
+void container_return_letters(struct container *container);
+
+/* Does all the work that has been recorded. Ends each event; never called inside a callback. */
+void container_run(struct container *container);
 
 /* Any core may call these. Idle means that stopping would cut no call and no request short. */
 bool container_is_idle(const struct container *container);
@@ -43,4 +83,21 @@ void container_visit_counters(const struct container *container, struct counter_
 static inline struct pool *container_pool(const struct container *container)
 {
     return &container->stack.runtime->pool;
+}
+
+static inline const struct sip_settings *container_settings(const struct container *container)
+{
+    return container->stack.node->settings;
+}
+
+static inline struct writer container_scratch(struct container *container)
+{
+    return writer_on(container->scratch, sizeof(container->scratch));
+}
+
+static inline void container_start_timer(struct container *container, struct timer *timer,
+                                         enum container_timer kind, uint64_t delay_ms)
+{
+    timer_start(&container->stack.runtime->wheel, timer, container->timer_kinds[kind].number,
+                delay_ms < INT32_MAX ? delay_ms : INT32_MAX);
 }

@@ -1,114 +1,197 @@
 #include "container/dispatch.h"
 
+#include "container/path.h"
 #include "container/proxy.h"
-#include "container/session.h"
+#include "container/translation.h"
+#include "container/ua/client.h"
+#include "container/ua/exchange.h"
+#include "container/ua/server.h"
+#include "container/ua/session_timer.h"
+#include "sipstack/dialog/usage.h"
 
-static const struct app_type *type_of(const struct app_session *session)
-{
-    return session->application->type;
-}
+/* Not an errno: the application has no callback for the request. */
+enum {
+    UNHANDLED = 1
+};
 
 static void refuse_for_failure(struct sip_request *request, int error)
 {
-    enum sip_reason fallback =
-        error == -ENOMEM ? SIP_REASON_OVERLOAD : SIP_REASON_APPLICATION_FAILED;
+    enum sip_reason fallback = error == -ENOMEM ? SIP_REASON_OVERLOAD : SIP_REASON_APPLICATION_FAILED;
 
     request_refuse(request, request->refusal ? request->refusal : fallback);
 }
 
-/* The sessions of the request's dialog, in the order in which the request meets them. */
-static size_t path_of(const struct sip_request *request,
-                      struct app_session *path[SESSION_MAX_CHAIN])
+static int show_request(struct sip_session *sip, struct sip_request *request, bool is_new)
 {
-    size_t count = session_path(request->dialog->owner, path);
+    const struct app_handlers *handlers = sip_session_handlers(sip);
+    int (*callback)(struct app_session *, struct sip_request *) = handlers->on[request->method];
 
-    for (size_t i = 0; request->entry->sender == SIP_CALLER && i < count / 2; i++) {
-        struct app_session *first = path[count - 1 - i];
-
-        path[count - 1 - i] = path[i];
-        path[i] = first;
-    }
-    return count;
+    if (!callback)
+        callback = is_new ? handlers->on_request : handlers->on_subsequent_request;
+    if (!callback)
+        return UNHANDLED;
+    int error = callback(sip->app, request);
+    return error < 0 ? error : 0;
 }
 
-static int dispatch_subsequent(struct sip_request *request)
+static int show_to_path(struct sip_request *request)
 {
-    struct app_session *path[SESSION_MAX_CHAIN];
-    size_t count = path_of(request, path);
+    struct sip_session *path[SESSION_MAX_CHAIN];
+    size_t count = path_list(request->dialog, request->entry->sender, path);
+    int result = 0;
 
-    for (size_t i = 0; i < count; i++) {
-        const struct app_type *type = type_of(path[i]);
-        int error = type->on_subsequent_request ? type->on_subsequent_request(path[i], request) : 0;
-
-        if (error || request->has_verdict)
-            return error;
-        request->visited++;
+    for (; request->visited < count; request->visited++) {
+        request->container->on_path = path[request->visited];
+        result = show_request(path[request->visited], request, false);
+        if (result < 0 || request->has_verdict)
+            break;
     }
-    return 0;
+    request->container->on_path = NULL;
+    return result < 0 ? result : 0;
 }
 
-static int dispatch_initial(struct sip_request *request)
+static void forward(struct sip_request *request)
 {
-    const struct app_type *type = type_of(request->session);
+    int error = request->dialog ? show_to_path(request) : 0;
 
-    if (type->on_request)
-        return type->on_request(request->session, request);
-    return sip_request_respond(request, SIP_NOT_IMPLEMENTED, NULL, NULL);
+    if (!error && !request->has_verdict)
+        error = proxy_add_branch(request, NULL, request->exchange ? &request->exchange->hop : NULL, NULL, NULL);
+    if (error)
+        refuse_for_failure(request, error);
+}
+
+static void answer_by_default(struct sip_request *request, bool is_new)
+{
+    bool is_routine = !is_new && (request->method == SIP_METHOD_BYE || request->method == SIP_METHOD_PRACK);
+
+    if (sip_request_respond(request, is_routine ? SIP_OK : SIP_NOT_IMPLEMENTED, NULL, NULL) == -ENOMEM)
+        request_refuse(request, SIP_REASON_OVERLOAD);
+}
+
+static void show_to_application(struct sip_request *request)
+{
+    const bool is_new = request->session->request == request;
+
+    if (!is_new && !ua_server_admit(request))
+        return;
+    int result = show_request(request->session, request, is_new);
+
+    if (result == UNHANDLED)
+        answer_by_default(request, is_new);
+    else if (result < 0)
+        refuse_for_failure(request, result);
+    if (!request_is_decided(request) && !request->branches) {
+        if (request->method == SIP_METHOD_ACK)
+            request_queue_response(request, NULL);
+        else if (!exchange_hold(request))
+            request_refuse(request, SIP_REASON_OVERLOAD);
+    }
+    if (request->exchange || !is_new)
+        ua_server_admitted(request);
 }
 
 void dispatch_request(struct sip_request *request)
 {
-    int error = 0;
-
-    if (request->session)
-        error = dispatch_initial(request);
-    else if (request->dialog)
-        error = dispatch_subsequent(request);
-    if (!error && !request->session && !request->has_verdict)
-        error = proxy_add_branch(request, NULL, NULL, NULL);
-    if (error || !request->branches)
-        refuse_for_failure(request, error);
+    if (request->tickets > 0)
+        return;
+    if (request->is_outgoing ? !ua_client_prepare(request) : !translation_prepare(request))
+        return;
+    request->state = REQUEST_OPEN;
+    if (request->session && !request->is_outgoing)
+        show_to_application(request);
+    else
+        forward(request);
 }
 
-void dispatch_cancel(struct sip_request *request)
+/* The session of a proxy that wants to see the request's responses, or NULL. */
+static struct sip_session *supervisor_of(const struct sip_request *request)
 {
-    if (request->session && type_of(request->session)->on_cancel)
-        type_of(request->session)->on_cancel(request->session, request);
+    return request->is_outgoing || request->is_unsupervised ? NULL : request->session;
+}
+
+void dispatch_cancel(struct sip_request *request, struct slice reason)
+{
+    struct sip_session *sip = request->is_outgoing ? NULL : request->session;
+
+    if (!sip || !sip_session_handlers(sip)->on_cancel)
+        return;
+    request->container->cancel_reason = reason;
+    sip->handlers->on_cancel(sip->app, request);
+    request->container->cancel_reason = SLICE_NONE;
 }
 
 void dispatch_branch_response(struct sip_response *response)
 {
-    struct app_session *session = response->request->session;
+    struct sip_session *sip = response->session = supervisor_of(response->request);
 
-    if (session && type_of(session)->on_branch_response)
-        type_of(session)->on_branch_response(session, response);
+    if (sip && sip_session_handlers(sip)->on_branch_response)
+        sip->handlers->on_branch_response(sip->app, response);
 }
 
 void dispatch_best_response(struct sip_response *response)
 {
-    struct app_session *session = response->request->session;
+    struct sip_session *sip = response->session = supervisor_of(response->request);
 
-    if (session && type_of(session)->on_best_response)
-        type_of(session)->on_best_response(session, response);
+    if (sip && sip_session_handlers(sip)->on_best_response)
+        sip->handlers->on_best_response(sip->app, response);
 }
 
-static void show_response(struct app_session *session, struct sip_response *response)
+void dispatch_response_to(struct sip_session *sip, struct sip_response *response)
 {
-    if (type_of(session)->on_response)
-        type_of(session)->on_response(session, response);
+    const struct app_handlers *handlers = sip_session_handlers(sip);
+    int (*callback)(struct app_session *, struct sip_response *);
+
+    switch (response->message->status / 100) {
+    case 1:
+        callback = handlers->on_provisional;
+        break;
+    case 2:
+        callback = handlers->on_success;
+        break;
+    case 3:
+        callback = handlers->on_redirect;
+        break;
+    default:
+        callback = handlers->on_error;
+    }
+    if (!callback)
+        callback = handlers->on_response;
+    response->session = sip;
+    if (callback)
+        callback(sip->app, response);
+}
+
+static void follow_proxied_response(struct sip_session *sip, const struct sip_response *response)
+{
+    const struct sip_message *message = response->message;
+    bool is_untracked = !sip->record_route && message->to_tag.data && response->request->is_initial &&
+                        sip_usage_creates_dialog(container_settings(sip->app->container), message);
+
+    if ((!response->dialog && !is_untracked) || sip_status_is_failure(message->status) ||
+        sip->state > SIP_SESSION_EARLY)
+        return;
+    sip->state = sip_status_is_final(message->status) ? SIP_SESSION_CONFIRMED : SIP_SESSION_EARLY;
 }
 
 void dispatch_response(struct sip_response *response)
 {
     const struct sip_request *request = response->request;
-    struct app_session *path[SESSION_MAX_CHAIN];
+    struct sip_session *path[SESSION_MAX_CHAIN];
 
-    if (request->session) {
-        show_response(request->session, response);
-    } else if (request->dialog) {
-        size_t count = path_of(request, path);
+    if (request->dialog) {
+        size_t count = path_list(request->dialog, request->entry->sender, path);
 
         for (size_t i = count < request->visited ? count : request->visited; i-- > 0;)
-            show_response(path[i], response);
+            dispatch_response_to(path[i], response);
+    } else if (request->session && !request->is_outgoing) {
+        struct sip_session *sip = request->session;
+
+        if (response->dialog && sip->record_route && request->has_derived_sessions)
+            sip = path_find(response->dialog, sip);
+        follow_proxied_response(sip, response);
+        if (sip->details)
+            session_timer_proxy_response(request, response->message);
+        if (!request->is_unsupervised)
+            dispatch_response_to(sip, response);
     }
 }

@@ -1,12 +1,17 @@
-/* Calling the applications of one stop: its own session, or those on its dialog's path. */
+/* Calling the applications of one stop: its own session, or the proxies on its dialog's path. */
 #pragma once
 
 #include "container/request.h"
 
-/* When this returns, the request has a branch or a verdict. */
+/* Shows a request that has arrived, or sends an outgoing one, unless it must first wait. */
 void dispatch_request(struct sip_request *request);
 
-void dispatch_cancel(struct sip_request *request);
+void dispatch_cancel(struct sip_request *request, struct slice reason);
 void dispatch_branch_response(struct sip_response *response);
 void dispatch_best_response(struct sip_response *response);
+
+/* Shows a response to the proxies of its stop. */
 void dispatch_response(struct sip_response *response);
+
+/* Shows it to one session. */
+void dispatch_response_to(struct sip_session *sip, struct sip_response *response);

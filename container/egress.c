@@ -1,7 +1,7 @@
 #include "container/egress.h"
 
+#include "container/contact.h"
 #include "container/route.h"
-#include "container/session.h"
 #include "container/tracking.h"
 #include "sipstack/dialog/usage.h"
 #include "sipstack/message/edit.h"
@@ -27,8 +27,9 @@ static enum sip_reason choose_flow(const struct branch *branch, const struct req
     enum sip_reason failure =
         hop.peer.port ? SIP_REASON_NONE : route_next_hop(node, branch->message, &hop);
     if (failure)
-        return failure;
-    if (network_select(node->network, &hop.peer, entry->source.listener, flow) < 0)
+        return failure == SIP_REASON_NO_TARGET && !branch->request->is_initial ? SIP_REASON_NO_DIALOG : failure;
+    if (branch->interface ? network_select_on(node->network, &hop.peer, branch->interface - 1, flow)
+                          : network_select(node->network, &hop.peer, entry->source.listener, flow))
         return SIP_REASON_UNREACHABLE;
     *is_strict = hop.is_strict;
 
@@ -39,7 +40,7 @@ static enum sip_reason choose_flow(const struct branch *branch, const struct req
     return SIP_REASON_NONE;
 }
 
-static int count_hop(struct sip_message *request)
+int egress_count_hop(struct sip_message *request)
 {
     uint32_t left;
 
@@ -48,39 +49,54 @@ static int count_hop(struct sip_message *request)
     return sip_message_set_number(request, SIP_HEADER_MAX_FORWARDS, left - 1);
 }
 
-static bool wants_dialog(const struct sip_request *request)
+/* Gathers the parameters of the proxies on a path. Returns true if any of them adds Path. */
+static bool gather_parameters(const struct sip_session *last, struct writer *parameters)
 {
-    struct app_session *path[SESSION_MAX_CHAIN];
+    bool adds_path = false;
 
-    return request->is_initial && sip_usage_creates_dialog(request->method) &&
-           session_path(request->session, path) > 0;
+    for (const struct sip_session *sip = last; sip; sip = sip->previous) {
+        adds_path |= sip->adds_path;
+        if (sip->details)
+            writer_put(parameters, text_slice(sip->details->route_parameters));
+    }
+    return adds_path;
 }
 
-static int record_route(struct branch *branch, const struct flow *source, const struct flow *flow)
+/* A user agent of this node needs no Record-Route: its Contact brings requests here. */
+static int stay_on_path(struct branch *branch, const struct flow *flow)
 {
-    const struct sip_stack *stack = &branch->request->container->stack;
-    const struct sip_dialog *dialog = branch->request->dialog;
+    const struct sip_request *request = branch->request;
+    const struct sip_request *first = request_first(request);
+    const struct sip_stack *stack = &request->container->stack;
+    const struct sip_dialog *dialog = request->dialog;
+    const struct sip_session *last = dialog ? dialog->path : request_path_end(request);
     struct sip_message *message = branch->message;
+    struct writer parameters = container_scratch(request->container);
+    bool adds_path = gather_parameters(last, &parameters);
     struct sip_token token;
 
-    if (wants_dialog(branch->request)) {
+    if (request->is_initial && sip_usage_creates_dialog(stack->node->settings, message)) {
+        branch->is_tracked = first->is_outgoing || last || branch->continues_on;
+        if (first->is_outgoing || !branch->is_tracked)
+            return 0;
         branch->passage = (uint32_t)runtime_random(stack->runtime) | 1;
         token = sip_token_issue(stack->node, branch->passage, message->call_id, message->from_tag);
-    } else if (dialog && message->method == SIP_METHOD_NOTIFY) {
+    } else if (dialog && dialog->passage && message->method == SIP_METHOD_NOTIFY) {
         /* RFC 6665 §4.3: the subscriber takes its route set from a NOTIFY. */
-        token = sip_token_issue(stack->node, dialog->passage, message->call_id,
-                                sip_dialog_tag(dialog, SIP_CALLER));
-    } else {
+        token = sip_token_issue(stack->node, dialog->passage, message->call_id, sip_dialog_tag(dialog, SIP_CALLER));
+    } else if (!adds_path) {
         return 0;
     }
-    return sip_token_record_route(stack->node, message, token, source->listener, flow->listener);
+    return sip_token_push_route(stack, message, adds_path ? NULL : &token, writer_text(&parameters),
+                                first->entry->source.listener, flow->listener);
 }
 
 /* An ACK has no transaction. Its branch comes from the request, so each copy has the same. */
-static int send_ack(struct sip_stack *stack, struct sip_message *ack, const struct flow *flow,
+int egress_send_ack(struct sip_stack *stack, struct sip_message *ack, const struct flow *flow,
                     uint64_t loop_digest)
 {
-    uint64_t id = sip_stack_hash(stack, loop_digest, sip_message_value(ack, SIP_HEADER_VIA));
+    struct slice via = sip_message_value(ack, SIP_HEADER_VIA);
+    uint64_t id = sip_stack_hash(stack, ack->call_hash + ack->cseq, via.data ? via : ack->to_tag);
     int error = sip_branch_push_via(stack, ack, flow, (struct sip_branch){id, loop_digest});
 
     return error ? error : sip_send(stack, flow, ack);
@@ -90,10 +106,12 @@ static int transmit(struct branch *branch, const struct request_entry *entry,
                     const struct flow *flow, bool is_strict)
 {
     struct sip_stack *stack = &branch->request->container->stack;
-    int error = count_hop(branch->message);
+    int error = egress_count_hop(branch->message);
 
     if (!error)
-        error = record_route(branch, &entry->source, flow);
+        error = contact_settle(stack, branch->message, flow->listener);
+    if (!error)
+        error = stay_on_path(branch, flow);
     if (error)
         return error;
 
@@ -105,7 +123,7 @@ static int transmit(struct branch *branch, const struct request_entry *entry,
     if (is_strict)
         error = route_make_strict(message);
     if (!error && message->method == SIP_METHOD_ACK)
-        error = send_ack(stack, message, flow, entry->loop_digest);
+        error = egress_send_ack(stack, message, flow, entry->loop_digest);
     else if (!error)
         error = sip_client_start(stack, message, flow, entry->loop_digest, branch, &branch->client);
     sip_message_release(message);
@@ -137,26 +155,28 @@ enum sip_reason egress_send(struct branch *branch)
     }
 }
 
-void egress_receive(struct branch *branch, struct sip_message *response, const struct flow *source)
+void egress_receive(struct branch *branch, struct sip_message *message, const struct flow *source)
 {
-    const struct network *network = branch->request->container->stack.node->network;
+    struct sip_stack *stack = &branch->request->container->stack;
+    const bool is_outgoing = request_first(branch->request)->is_outgoing;
+    struct sip_response response = {
+        .message = message,
+        .origin = network_trusts(stack->node->network, source) ? RESPONSE_FROM_TRUSTED : RESPONSE_FROM_UNTRUSTED,
+        .source = source,
+    };
 
-    if (response->status == SIP_TRYING)
+    if (message->status == SIP_TRYING)
         return;
     /* §16.7, step 3: with no Via left it cannot go on. A 487 built from the CANCEL is like that. */
-    if (!sip_message_field(response, SIP_HEADER_VIA)) {
-        if (sip_status_is_final(response->status))
+    if (!is_outgoing && !sip_message_field(message, SIP_HEADER_VIA)) {
+        if (sip_status_is_final(message->status))
             branch_fail(branch, SIP_REASON_BAD_GATEWAY);
         return;
     }
-    bool is_trusted = network_trusts(network, source);
-
-    tracking_response(branch, response);
-    branch_receive(branch,
-                   (struct sip_response){
-                       .message = response,
-                       .origin = is_trusted ? RESPONSE_FROM_TRUSTED : RESPONSE_FROM_UNTRUSTED,
-                   });
+    /* A user agent can do nothing without the dialog, and a 2xx will come again. */
+    if (tracking_response(branch, &response) < 0 && is_outgoing)
+        return;
+    branch_receive(branch, response);
 }
 
 void egress_finish(struct branch *branch, enum sip_reason reason)

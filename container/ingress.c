@@ -1,7 +1,8 @@
 #include "container/ingress.h"
 
-#include "container/request.h"
+#include "container/diversion.h"
 #include "container/route.h"
+#include "container/stranger.h"
 #include "container/tracking.h"
 #include "sipstack/dialog/usage.h"
 #include "sipstack/message/edit.h"
@@ -73,7 +74,8 @@ static bool may_be_public(struct container *container, const struct sip_message 
 {
     if (!container->has_public_application || sip_message_field(request, SIP_HEADER_ROUTE))
         return false;
-    const struct router_decision *decision = routing_recall(container, request, 0);
+    const struct router_context context = routing_new_context();
+    const struct router_decision *decision = routing_recall(container, request, &context);
 
     return !decision || (decision->application != ROUTER_NO_APPLICATION &&
                          container->deployment->applications[decision->application].access ==
@@ -81,36 +83,64 @@ static bool may_be_public(struct container *container, const struct sip_message 
 }
 
 static enum sip_reason start_routing(struct container *container, const struct sip_arrival *arrival,
-                                     const struct request_entry *entry)
+                                     struct request_entry *entry, const struct resumption *resumed)
 {
-    struct sip_request *request = request_create_first(container, arrival, entry);
-
-    if (!request)
+    if (resumed && !(entry->resumption = pool_allocate(container_pool(container), sizeof(*resumed))))
         return SIP_REASON_OVERLOAD;
-    if (request->is_initial && request->method == SIP_METHOD_INVITE)
+    struct sip_request *request = request_create_first(container, arrival, entry);
+    if (!request) {
+        pool_free(container_pool(container), entry->resumption);
+        return SIP_REASON_OVERLOAD;
+    }
+
+    if (resumed) {
+        *entry->resumption = *resumed;
+        request->depth = resumed->depth;
+    } else if (request->is_initial && request->method == SIP_METHOD_INVITE) {
         sip_stack_count(&container->stack, SIP_COUNT_CALLS_ATTEMPTED);
-    if (routing_decide(request, NULL) < 0)
+    }
+    if (routing_decide(request, NULL, resumed ? resumed->context : routing_new_context()) < 0)
         request_refuse(request, SIP_REASON_OVERLOAD);
     return SIP_REASON_NONE;
 }
 
-static enum sip_reason receive_initial(struct container *container,
-                                       const struct sip_arrival *arrival,
-                                       struct request_entry *entry)
+/* A request that comes back has the trust that it left with, if its way back deserves that. */
+static enum sip_reason resume(struct container *container, const struct sip_arrival *arrival,
+                              struct request_entry *entry, const struct resumption *resumed,
+                              const struct route_popped *popped)
+{
+    bool is_own = network_find_listener(container->stack.node->network, &arrival->source.peer) >= 0;
+
+    if (resumed->is_relocated && !is_own)
+        return SIP_REASON_FORGED_ROUTE;
+    if (!resumed->is_relocated && !entry->is_trusted)
+        return SIP_REASON_UNTRUSTED;
+    entry->is_trusted = resumed->is_trusted;
+    if (resumed->is_relocated)
+        arrival->request->popped_route = popped->last;
+    return start_routing(container, arrival, entry, resumed);
+}
+
+static enum sip_reason receive_initial(struct container *container, const struct sip_arrival *arrival,
+                                       struct request_entry *entry, const struct route_popped *popped)
 {
     const struct sip_message *message = arrival->request;
+    struct resumption resumed;
+    int error = message->popped_route.data ? diversion_resume(container, message, &resumed) : -ENOENT;
 
-    if (is_probe(container->stack.node, message))
+    if (error == -EACCES)
+        return SIP_REASON_FORGED_ROUTE;
+    if (error && is_probe(container->stack.node, message))
         return answer_probe(container, arrival);
-    if (!entry->is_trusted && !may_be_public(container, message))
+    if (error && !entry->is_trusted && !may_be_public(container, message))
         return SIP_REASON_UNTRUSTED;
-    if (is_draining(container))
+    if (error && is_draining(container))
         return SIP_REASON_DRAINING;
     if (sip_stack_is_low(&container->stack))
         return SIP_REASON_OVERLOAD;
-    if (sip_usage_creates_dialog(message->method))
+    if (sip_usage_creates_dialog(container_settings(container), message))
         entry->caller = sip_usage_requester(message, &arrival->source);
-    return start_routing(container, arrival, entry);
+    return error ? start_routing(container, arrival, entry, NULL) : resume(container, arrival, entry, &resumed, popped);
 }
 
 /* Has the container forward the request, past the applications of its dialog if it has one. */
@@ -136,7 +166,7 @@ static enum sip_reason start_forwarding(struct container *container,
  */
 static enum sip_reason receive_untracked(struct container *container,
                                          const struct sip_arrival *arrival,
-                                         const struct request_entry *entry, enum route_token token)
+                                         struct request_entry *entry, enum route_token token)
 {
     struct route_hop hop;
 
@@ -145,7 +175,7 @@ static enum sip_reason receive_untracked(struct container *container,
     if (sip_reply_made_tag(&container->stack, arrival->request))
         return SIP_REASON_NO_DIALOG;
     if (token == ROUTE_TOKEN_NONE && route_next_hop(container->stack.node, arrival->request, &hop))
-        return start_routing(container, arrival, entry);
+        return start_routing(container, arrival, entry, NULL);
     return start_forwarding(container, arrival, entry, NULL);
 }
 
@@ -159,9 +189,14 @@ static enum sip_reason receive_subsequent(struct container *container,
 
     const uint32_t *passage = popped->validity == ROUTE_TOKEN_VALID ? &popped->token.passage : NULL;
     struct sip_dialog *dialog = tracking_find(container, arrival->request, passage, entry);
+    /* Some phones keep the route set of an early dialog for their next attempt. */
+    if (!dialog && !arrival->request->to_tag.data && arrival->request->method != SIP_METHOD_ACK)
+        return receive_initial(container, arrival, entry, popped);
     if (!dialog)
         return receive_untracked(container, arrival, entry, popped->validity);
-    enum sip_reason refusal = tracking_choose_hop(container, dialog, arrival->request, entry);
+    enum sip_reason refusal = entry->is_trusted ? SIP_REASON_NONE : stranger_admit(container, dialog, arrival->request, entry, passage);
+    if (!refusal)
+        refusal = tracking_choose_hop(container, dialog, arrival->request, entry);
     return refusal ? refusal : start_forwarding(container, arrival, entry, dialog);
 }
 
@@ -192,7 +227,7 @@ static enum sip_reason receive(struct container *container, const struct sip_arr
     if (message->to_tag.data || message->method == SIP_METHOD_ACK ||
         popped.validity == ROUTE_TOKEN_VALID)
         return receive_subsequent(container, arrival, &entry, &popped);
-    return receive_initial(container, arrival, &entry);
+    return receive_initial(container, arrival, &entry, &popped);
 }
 
 void ingress_receive(struct container *container, const struct sip_arrival *arrival)

@@ -1,7 +1,10 @@
 container_library = static_library('container',
   files(
-    'accessors.c', 'application.c', 'best_response.c', 'branch.c', 'container.c', 'dispatch.c',
-    'egress.c', 'ingress.c', 'proxy.c', 'redirect.c', 'request.c', 'route.c', 'routing.c',
-    'session.c', 'tracking.c'),
+    'application.c', 'best_response.c', 'branch.c', 'contact.c', 'container.c', 'dispatch.c',
+    'diversion.c', 'egress.c', 'ingress.c', 'message_api.c', 'path.c', 'proxy.c', 'proxy_api.c',
+    'redirect.c', 'request.c', 'request_api.c', 'route.c', 'routing.c', 'selection.c', 'session.c',
+    'session_api.c', 'stranger.c', 'targeting.c', 'timers.c', 'tracking.c', 'translation.c',
+    'ua/b2bua.c', 'ua/client.c', 'ua/compose.c', 'ua/control.c', 'ua/exchange.c', 'ua/leg.c',
+    'ua/reliable.c', 'ua/requests.c', 'ua/sdp.c', 'ua/server.c', 'ua/session_timer.c'),
   dependencies: [sipstack, router])
 container = declare_dependency(link_with: container_library, dependencies: [sipstack, router])

@@ -2,10 +2,15 @@
 
 #include "container/best_response.h"
 #include "container/dispatch.h"
-#include "container/session.h"
+#include "container/diversion.h"
+#include "container/ua/exchange.h"
+#include "container/ua/session_timer.h"
 #include "sipstack/message/edit.h"
 #include "sipstack/reply.h"
-#include "sipstack/transport/locate.h"
+
+enum {
+    BATCH = 32
+};
 
 /* §16.3, steps 3 and 5. They bind only a request that is proxied (JSR 289 §10.2.10). */
 static enum sip_reason check_forwardable(const struct sip_message *message)
@@ -29,31 +34,54 @@ struct sip_message *proxy_build_refusal(struct sip_request *request, enum sip_re
         return NULL;
     }
     struct sip_message *response = sip_reply_build_refusal(stack, request->message, reason);
-    if (response && reason == SIP_REASON_BAD_EXTENSION)
+    if (!response)
+        return NULL;
+    response->marks |= MARK_REFUSAL;
+    if (reason == SIP_REASON_BAD_EXTENSION)
         sip_reply_add_unsupported(response, request->message, SIP_HEADER_PROXY_REQUIRE);
     return response;
 }
 
-static bool is_same_target(const struct branch *branch, struct slice uri,
-                           const struct endpoint *hop)
+/* Equal for equivalent URIs, so that a large target set is not compared URI by URI. */
+static uint32_t digest_of(const struct branch *branch)
 {
-    struct sip_uri parsed[2];
+    char text[128];
+    struct writer writer = writer_on(text, sizeof(text));
+    struct sip_uri uri;
+    uint32_t digest = ip_address_v4(&branch->hop.address) + branch->hop.port;
 
-    if (!branch->message || !endpoint_equal(&branch->hop, hop))
+    sip_uri_parse(branch->message->uri, &uri);
+    sip_uri_unescape(&writer, uri.user);
+    writer_put(&writer, uri.host);
+    for (const char *c = text; c < writer.cursor; c++)
+        if (!strchr("-.()", *c))
+            digest = digest * 33 + ascii_lower(*c);
+    return (digest * 33 + uri.port) * 2 + 1;
+}
+
+static bool is_same_target(struct branch *a, struct branch *b)
+{
+    struct sip_uri uris[2];
+
+    if (!a->message || !b->message)
         return false;
-    return slice_equal(branch->message->uri, uri) ||
-           (sip_uri_parse(branch->message->uri, &parsed[0]) == 0 &&
-            sip_uri_parse(uri, &parsed[1]) == 0 && sip_uri_equal(&parsed[0], &parsed[1]));
+    if (!a->target_digest)
+        a->target_digest = digest_of(a);
+    if (!b->target_digest)
+        b->target_digest = digest_of(b);
+    return a->target_digest == b->target_digest && endpoint_equal(&a->hop, &b->hop) &&
+           sip_uri_parse(a->message->uri, &uris[0]) == 0 &&
+           sip_uri_parse(b->message->uri, &uris[1]) == 0 && sip_uri_equal(&uris[0], &uris[1]);
 }
 
 /* Checks the new branch against the others, and finds its place among them. */
-static int find_place(struct sip_request *request, const struct branch *new,
-                      struct branch *redirected, struct branch ***place)
+static int find_place(struct sip_request *request, struct branch *new, struct branch *redirected,
+                      struct branch ***place)
 {
     struct branch **link = &request->branches;
 
     for (size_t count = 1; *link; link = &(*link)->next, count++) {
-        if (new->message && is_same_target(*link, new->message->uri, &new->hop))
+        if (is_same_target(*link, new))
             return -EEXIST;
         if (count == PROXY_MAX_BRANCHES)
             return -E2BIG;
@@ -67,69 +95,93 @@ static int find_place(struct sip_request *request, const struct branch *new,
     return 0;
 }
 
-static int link_branch(struct sip_request *request, const struct branch *new,
-                       struct branch *redirected)
+static struct branch *create_branch(struct sip_request *request)
 {
-    struct branch **place;
-    int error = find_place(request, new, redirected, &place);
-
-    if (error)
-        return error;
     struct branch *branch = pool_allocate(container_pool(request->container), sizeof(*branch));
-    if (!branch)
-        return -ENOMEM;
-    *branch = *new;
-    branch->request = request;
+
+    if (branch)
+        *branch = (struct branch){.request = request};
+    return branch;
+}
+
+/* Takes the branch. `error` is that of filling it in. */
+static int link_branch(struct branch *branch, struct branch *redirected, int error)
+{
+    struct sip_request *request = branch->request;
+    struct branch **place;
+
+    if (!error)
+        error = find_place(request, branch, redirected, &place);
+    if (error) {
+        sip_message_release(branch->message);
+        sip_message_release(branch->response);
+        pool_free(container_pool(request->container), branch);
+        return error;
+    }
     branch->next = *place;
     *place = branch;
     request_schedule(request);
     return 0;
 }
 
-int proxy_add_branch(struct sip_request *request, const struct sip_uri *target,
-                     const struct endpoint *hop, struct branch *redirected)
+struct proxy_choices proxy_choices_before(const struct sip_request *request)
 {
+    const struct resumption *resumed = request->is_first ? request->entry->resumption : NULL;
     const struct branch *parent = request->is_first ? NULL : request->parent;
 
+    if (parent)
+        return (struct proxy_choices){parent->hop, parent->interface, parent->is_retargeted};
+    if (resumed)
+        return (struct proxy_choices){resumed->hop, resumed->interface, resumed->is_retargeted};
+    return (struct proxy_choices){.is_retargeted = request->is_outgoing && request->exchange->is_retargeted};
+}
+
+int proxy_add_branch(struct sip_request *request, const struct sip_uri *target,
+                     const struct endpoint *hop, struct branch *redirected, struct branch **added)
+{
     if (request->is_closed)
         return -EALREADY;
-    request->refusal = check_forwardable(request->message);
+    /* What a user agent sends or receives is not being proxied. */
+    if (!request->is_outgoing && !(request->dialog && request->dialog->ends[sip_other_role(request->entry->sender)]))
+        request->refusal = check_forwardable(request->message);
     if (request->refusal)
         return -EPROTO;
-
-    bool retargets = target && !slice_equal(target->text, request->message->uri);
-    struct branch new = {
-        .message = sip_message_clone(request->message),
-        .is_retargeted = retargets || (parent && parent->is_retargeted),
-        .is_redirect = redirected,
-    };
-    if (!new.message)
+    struct branch *branch = create_branch(request);
+    if (!branch)
         return -ENOMEM;
-    if (parent && parent->hop.port)
-        hop = &parent->hop;
-    if (hop)
-        new.hop = *hop;
 
-    int error = retargets ? sip_message_set_uri(new.message, target) : 0;
-    if (!error)
-        error = link_branch(request, &new, redirected);
-    if (error)
-        sip_message_release(new.message);
+    const struct proxy_choices before = proxy_choices_before(request);
+    bool retargets = target && !slice_equal(target->text, request->message->uri);
+    branch->hop = hop && !before.hop.port ? *hop : before.hop;
+    branch->interface = request->interface ? request->interface : before.interface;
+    branch->timeout_ms = request->timeout_ms;
+    branch->is_retargeted = retargets || before.is_retargeted || request->has_own_route;
+    branch->is_redirect = redirected;
+    branch->keeps_redirects = request->keeps_redirects;
+    branch->message = sip_message_clone(request->message);
+
+    int error = branch->message ? 0 : -ENOMEM;
+    if (!error && retargets)
+        error = sip_message_set_uri(branch->message, target);
+    if (!error && request->session && request->session->details && !request->is_outgoing)
+        error = session_timer_proxy_request(request->session, branch->message);
+    error = link_branch(branch, redirected, error);
+    if (!error && added)
+        *added = branch;
     return error;
 }
 
 int proxy_add_virtual_branch(struct sip_request *request, struct sip_message *response)
 {
-    const struct branch new = {
-        .response = response,
-        .state = BRANCH_DONE,
-        .origin = RESPONSE_FROM_APPLICATION,
-    };
-    int error = link_branch(request, &new, NULL);
+    struct branch *branch = create_branch(request);
 
-    if (error)
+    if (!branch) {
         sip_message_release(response);
-    return error;
+        return -ENOMEM;
+    }
+    branch->response = response;
+    branch->state = BRANCH_DONE;
+    return link_branch(branch, NULL, 0);
 }
 
 bool proxy_is_pending(const struct sip_request *request)
@@ -150,10 +202,20 @@ bool proxy_is_attached(const struct sip_request *request)
 
 static void start_branches(struct sip_request *request)
 {
-    for (struct branch *branch = request->branches; branch && !request->has_verdict;
-         branch = branch->next) {
-        if (branch->state == BRANCH_WAITING)
+    unsigned started = 0;
+
+    for (struct branch *branch = request->branches; branch && !request->has_verdict; branch = branch->next) {
+        if (branch->is_ordered_cancelled)
+            branch_obey_order(branch);
+        /* The rest wait for a tick, so that the worker's other calls get their turn. */
+        if (branch->state == BRANCH_WAITING && (started == BATCH || timer_is_running(&branch->timer))) {
+            branch_defer(branch);
+            return;
+        }
+        if (branch->state == BRANCH_WAITING) {
             branch_start(branch);
+            started++;
+        }
         if (request->is_sequential && branch->state != BRANCH_DONE)
             return;
     }
@@ -164,8 +226,7 @@ static void conclude(struct sip_request *request)
     struct branch *best = best_response_choose(request->branches);
 
     if (request->method == SIP_METHOD_ACK) {
-        request->has_verdict = true;
-        request_schedule(request);
+        request_queue_response(request, NULL);
         return;
     }
     if (!best) {
@@ -174,7 +235,7 @@ static void conclude(struct sip_request *request)
         return;
     }
 
-    struct sip_response response = {sip_message_hold(best->response), best->origin, request};
+    struct sip_response response = {sip_message_hold(best->response), best->origin, .request = request, .branch = best};
     dispatch_best_response(&response);
     if (!request->has_verdict && !proxy_is_pending(request)) {
         best_response_gather_challenges(best, request->branches);
@@ -199,8 +260,11 @@ void proxy_cancel_branches(struct sip_request *request, struct slice reason)
 void proxy_shed(struct sip_request *request, bool succeeded)
 {
     /* §16.7, step 10. By RFC 3326 the other phones need not show a missed call. */
-    proxy_cancel_branches(
-        request, succeeded ? SLICE("SIP;cause=200;text=\"Call completed elsewhere\"") : SLICE_NONE);
+    if (!succeeded)
+        proxy_cancel_branches(request, SLICE_NONE);
+    for (struct branch *branch = request->branches; succeeded && branch; branch = branch->next)
+        if (!request->keeps_ringing || branch->state < BRANCH_ACTIVE)
+            branch_cancel(branch, SLICE("SIP;cause=200;text=\"Call completed elsewhere\""));
     for (struct branch *branch = request->branches; branch; branch = branch->next) {
         sip_message_release(branch->message);
         sip_message_release(branch->response);
@@ -219,70 +283,3 @@ void proxy_free_branches(struct sip_request *request)
     }
 }
 
-/* The session's initial request, if that can still be proxied. */
-static struct sip_request *open_request(const struct app_session *session)
-{
-    return session->request && !session->request->is_closed ? session->request : NULL;
-}
-
-int proxy_to_hop(struct app_session *session, const struct sip_uri *target,
-                 const struct sip_uri *hop)
-{
-    struct sip_request *request = open_request(session);
-    struct endpoint peer;
-
-    if (!request)
-        return -EALREADY;
-    if (hop && (request->refusal = sip_locate(hop, &peer)))
-        return -EHOSTUNREACH;
-    int error = proxy_add_branch(request, target, hop ? &peer : NULL, NULL);
-    return error == -EEXIST ? 0 : error;
-}
-
-int proxy_to(struct app_session *session, const struct sip_uri *target)
-{
-    return proxy_to_hop(session, target, NULL);
-}
-
-int proxy_set_record_route(struct app_session *session, bool record_route)
-{
-    if (!open_request(session) || session->request->branches)
-        return -EALREADY;
-    session->record_route = record_route;
-    return 0;
-}
-
-int proxy_set_parallel(struct app_session *session, bool parallel)
-{
-    if (!open_request(session))
-        return -EALREADY;
-    session->request->is_sequential = !parallel;
-    request_schedule(session->request);
-    return 0;
-}
-
-int proxy_set_recurse(struct app_session *session, bool recurse)
-{
-    if (!open_request(session))
-        return -EALREADY;
-    session->request->keeps_redirects = !recurse;
-    return 0;
-}
-
-int proxy_set_timeout(struct app_session *session, uint32_t milliseconds)
-{
-    if (!open_request(session))
-        return -EALREADY;
-    if (milliseconds > INT32_MAX)
-        return -EINVAL;
-    session->request->timeout_ms = milliseconds;
-    return 0;
-}
-
-int proxy_cancel(struct app_session *session)
-{
-    if (!open_request(session))
-        return -EALREADY;
-    proxy_cancel_branches(session->request, SLICE_NONE);
-    return 0;
-}

@@ -4,20 +4,29 @@
 #include "container/branch.h"
 
 enum {
-    PROXY_MAX_BRANCHES = 1024
+    PROXY_MAX_BRANCHES = 4096
 };
 
 /*
  * Adds a branch at the end or, as a redirect, after the branch `redirected` and its earlier
- * redirects. `target` and `hop` may be NULL. Returns -EEXIST for a target that is in the set.
+ * redirects. All but `request` may be NULL. Returns -EEXIST for a target that is in the set.
  */
 int proxy_add_branch(struct sip_request *request, const struct sip_uri *target,
-                     const struct endpoint *hop, struct branch *redirected);
+                     const struct endpoint *hop, struct branch *redirected, struct branch **added);
+
+/* What the applications before a stop have chosen for the end of the chain. */
+struct proxy_choices {
+    struct endpoint hop;
+    uint8_t interface;
+    bool is_retargeted;
+};
+
+struct proxy_choices proxy_choices_before(const struct sip_request *request);
 
 /* Takes a failure of the application's own, to compete with those of the branches. */
 int proxy_add_virtual_branch(struct sip_request *request, struct sip_message *response);
 
-/* Starts the branches whose turn it is. When all have failed, sends the best response. */
+/* Starts a batch of the branches whose turn it is. When all have failed, sends the best response. */
 void proxy_advance(struct sip_request *request);
 
 void proxy_cancel_branches(struct sip_request *request, struct slice reason);
@@ -26,6 +35,9 @@ void proxy_cancel_branches(struct sip_request *request, struct slice reason);
 void proxy_shed(struct sip_request *request, bool succeeded);
 
 void proxy_free_branches(struct sip_request *request);
+
+/* Stores an interface's index plus 1, or returns -ENODEV. */
+int proxy_name_interface(const struct sip_request *request, const char *name, uint8_t *interface);
 
 /* True while a branch is not done. */
 bool proxy_is_pending(const struct sip_request *request);

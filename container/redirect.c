@@ -80,14 +80,14 @@ bool redirect_follow(struct branch *branch, const struct sip_response *response)
     bool followed = false;
 
     /* An untrusted callee must not be able to aim this node, and its trust, at a third party. */
-    if (!request->session || !request->is_initial || request->keeps_redirects ||
+    if (!request->session || !request->is_initial || branch->keeps_redirects ||
         message->status > SIP_MOVED_TEMPORARILY || response->origin == RESPONSE_FROM_UNTRUSTED)
         return false;
 
     for (unsigned tried = count_redirects(request);
          tried < MAX_REDIRECTS && find_best_contact(branch, message, &contact); tried++) {
         int error = proxy_add_branch(request, &contact.uri,
-                                     contact.is_elsewhere ? NULL : &branch->hop, branch);
+                                     contact.is_elsewhere ? NULL : &branch->hop, branch, NULL);
 
         if ((error && error != -EEXIST) ||
             sip_message_remove_item(message, contact.field, contact.item) < 0)

@@ -2,29 +2,32 @@
  * A request at one stop of its way through the node, with its response context (RFC 3261 §16.7).
  *
  *   server transaction - request - branch - request - branch - client transaction
- *                                \ branch - ...
+ *                                \ branch - request (a user agent answers it)
  *
- * An initial request stops once for each application. A request in a dialog stops once in all.
+ * An initial request stops once for each application. A request in a dialog stops once for all
+ * its proxies, and once more if a user agent is to answer it. The first stop has a server
+ * transaction above it or, if it is outgoing, the user agent that sent it.
  *
  * Responses travel upstream by plain calls. Everything else is recorded in the request, which is
  * then scheduled; its step does the work, and is the only place where a request is freed.
  */
 #pragma once
 
-#include "container/container.h"
+#include "container/session.h"
 #include "sipstack/dialog/dialog.h"
 #include "sipstack/transaction/branch.h"
 
-/* What is known of a request from the network. Only its first stop has this. */
+/* What is known of where a request began. Only its first stop has this. */
 struct request_entry {
     uint64_t loop_digest : SIP_LOOP_DIGEST_BITS;
     bool is_trusted : 1;
     bool next_hop_is_strict : 1;
     enum sip_role sender : 1;
+    struct resumption *resumption; /* see diversion.h; owned by the request */
     union {
         struct sip_dialog_side caller; /* of an initial request; its flow is the source */
         struct {
-            struct flow source;
+            struct flow source;   /* of an outgoing request, only the listener to prefer */
             struct flow next_hop; /* of a request in a tracked dialog */
         };
     };
@@ -32,8 +35,8 @@ struct request_entry {
 
 enum request_state {
     REQUEST_ROUTING,  /* waits to learn its application */
-    REQUEST_ARRIVED,  /* has not been shown to it yet */
-    REQUEST_OPEN,     /* waits for branches */
+    REQUEST_ARRIVED,  /* has not been shown to it yet; or, if outgoing, not been sent */
+    REQUEST_OPEN,     /* waits for branches, or for its application */
     REQUEST_ANSWERED, /* has had a final response, and stays for further 2xx */
 };
 
@@ -41,36 +44,53 @@ struct sip_request {
     STAILQ_ENTRY(sip_request) ready_link;
     struct container *container;
     struct sip_message *message; /* until it is answered */
-    struct app_session *session; /* NULL where the container itself forwards */
-    struct sip_dialog *dialog;
+    struct sip_session *session; /* NULL where the container itself forwards */
+    struct sip_dialog *dialog;   /* at the first stop of a request in a dialog */
     union {
         struct sip_server *server; /* at the first stop; an ACK has none */
         struct branch *parent;
     };
     struct branch *branches;
     struct sip_message *own_responses; /* made here and not yet sent; a final one is last */
+    struct exchange *exchange;         /* if a user agent sent it or holds it */
 
-    uint32_t router_state;
     uint32_t timeout_ms;
-    uint16_t tickets; /* questions with the router */
-    uint8_t state;    /* enum request_state */
-    uint8_t method;   /* enum sip_method */
-    uint8_t refusal;  /* enum sip_reason: why the application's last call failed */
-    uint8_t visited;  /* in a dialog: how many sessions on the path passed it on */
+    uint16_t tickets;  /* things that it waits for, and that point to it */
+    uint8_t state;     /* enum request_state */
+    uint8_t method;    /* enum sip_method */
+    uint8_t refusal;   /* enum sip_reason: why the application's last call failed */
+    uint8_t visited;   /* in a dialog: how many proxies passed it on */
+    uint8_t depth;     /* how many applications it has met, this one included */
+    uint8_t interface; /* to leave by, plus 1 */
     bool is_first : 1;
+    bool is_outgoing : 1;
     bool is_ready : 1;
-    bool is_initial : 1; /* has no To tag */
-    bool is_closed : 1;  /* takes no more branches */
+    bool is_initial : 1;
+    bool is_closed : 1; /* takes no more branches */
     bool is_cancelled : 1;
-    bool has_verdict : 1; /* a final response is among `own_responses` */
+    bool has_verdict : 1; /* a final response has been made here */
+    bool has_derived_sessions : 1;
     bool is_sequential : 1;
+    bool is_unsupervised : 1;
     bool keeps_redirects : 1;
+    bool keeps_ringing : 1;
+    bool has_own_route : 1;
+    bool has_been_retried : 1;
     struct request_entry entry[];
 };
 
+/* What the container notes in a message's `marks`. */
+enum message_mark {
+    MARK_REFUSAL = 1 << 0,
+    MARK_RELIABLE = 1 << 1,
+    MARK_RELAYS_PRACK = 1 << 2,
+    MARK_ON_THE_WIRE = 1 << 3,
+    MARK_OWN_CONTACT = 1 << 4, /* it names `contact_listener` */
+    MARK_OWN_BODY = 1 << 5,
+};
+
 enum response_origin {
-    RESPONSE_FROM_CONTAINER,
-    RESPONSE_FROM_APPLICATION,
+    RESPONSE_FROM_NODE,
     RESPONSE_FROM_TRUSTED,
     RESPONSE_FROM_UNTRUSTED,
 };
@@ -78,7 +98,13 @@ enum response_origin {
 struct sip_response {
     struct sip_message *message;
     enum response_origin origin;
-    struct sip_request *request; /* the stop that it has reached */
+    struct sip_dialog *dialog; /* that it makes or confirms */
+    const struct flow *source; /* of a 1xx or 2xx from the network */
+
+    /* Where it has got to. */
+    struct sip_request *request;
+    struct branch *branch;
+    struct sip_session *session;
 };
 
 /* The first stop of a request from the network, with its transaction; or NULL. */
@@ -86,25 +112,39 @@ struct sip_request *request_create_first(struct container *container,
                                          const struct sip_arrival *arrival,
                                          const struct request_entry *entry);
 
+/* The first stop of a user agent's request, scheduled to be sent; or NULL. */
+struct sip_request *request_create_outgoing(struct sip_session *sip, struct sip_message *message);
+
 /* The stop that follows a branch, or NULL. */
 struct sip_request *request_create_next(struct branch *parent);
 
-/* Gives the request to an application or, without one, has the container forward it. */
-void request_routed(struct sip_request *request, const struct router_decision *decision);
+/* Gives the request a final response of the container's, unless it has one. Returns it, or NULL. */
+struct sip_message *request_refuse(struct sip_request *request, enum sip_reason reason);
 
-/* Gives the request a final response of the container's, unless it has one. */
-void request_refuse(struct sip_request *request, enum sip_reason reason);
+/* Takes a response that was made here, to send at the next step. NULL ends the request with none. */
+void request_queue_response(struct sip_request *request, struct sip_message *response);
 
 /* `reason` is the value of a Reason header, or absent. */
 void request_cancel(struct sip_request *request, struct slice reason);
 
-/* Shows a response to the applications of this stop, and passes it on. */
+/* Shows a response to the proxies of this stop, and passes it on. */
 void request_forward_response(struct sip_request *request, struct sip_response response);
+
+/* Passes it on unseen. */
+void request_pass_response(struct sip_request *request, struct sip_response response);
 
 void request_schedule(struct sip_request *request);
 
-/* Steps the scheduled requests until none is left. Never called from inside a callback. */
-void request_run_ready(struct container *container);
+/* Steps one scheduled request. False if there was none. */
+bool request_run_next(struct container *container);
 
 /* The first stop of the request's chain. */
-const struct sip_request *request_first(const struct sip_request *request);
+struct sip_request *request_first(const struct sip_request *request);
+
+/* The last proxy, up to and including this stop, that stays on the path; or NULL. */
+struct sip_session *request_path_end(const struct sip_request *request);
+
+static inline bool request_is_decided(const struct sip_request *request)
+{
+    return request->has_verdict || request->state == REQUEST_ANSWERED;
+}

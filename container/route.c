@@ -7,6 +7,12 @@
 #include "sipstack/message/syntax.h"
 #include "sipstack/transport/locate.h"
 
+/* Each value that is removed costs a copy of the rest of its line, before the sender is known. */
+enum {
+    MAX_OWN_ROUTES = 6,
+    LONGEST_ROUTE_LINE = 4096,
+};
+
 static enum sip_reason reason_for(int error)
 {
     if (!error)
@@ -84,24 +90,55 @@ static int preprocess_uri(const struct sip_node *node, const struct sip_arrival 
     return sip_uri_parameter(uri, SLICE("maddr"), NULL) ? strip_maddr(request, uri) : 0;
 }
 
+static int pop_own(const struct sip_node *node, struct sip_message *request, struct route_popped *popped)
+{
+    struct slice top;
+    struct sip_uri uri;
+    int error = 0;
+
+    for (unsigned count = 0; !error && (top = sip_message_first_item(request, SIP_HEADER_ROUTE)).data; count++) {
+        /* Some phones send an empty Route for an empty route set. */
+        if (top.length > 0 && ((error = sip_address_uri(top, &uri)) || !sip_is_local_uri(node, &uri) ||
+                               !take_token(node, request, &uri, popped)))
+            break;
+        if (count == MAX_OWN_ROUTES || sip_message_value(request, SIP_HEADER_ROUTE).length > LONGEST_ROUTE_LINE)
+            return -E2BIG;
+        if (top.length > 0)
+            *(request->popped_route.data ? &popped->last : &request->popped_route) = top;
+        error = sip_message_pop(request, SIP_HEADER_ROUTE);
+    }
+    return error;
+}
+
 enum sip_reason route_preprocess(const struct sip_node *node, const struct sip_arrival *arrival,
                                  struct route_popped *popped)
 {
-    struct sip_message *request = arrival->request;
-    struct slice top;
-    struct sip_uri uri;
-
     *popped = (struct route_popped){0};
     int error = preprocess_uri(node, arrival, popped);
-    while (!error && (top = sip_message_first_item(request, SIP_HEADER_ROUTE)).data) {
-        /* Some phones send an empty Route for an empty route set. */
-        if (top.length > 0 &&
-            ((error = sip_address_uri(top, &uri)) || !sip_is_local_uri(node, &uri) ||
-             !take_token(node, request, &uri, popped)))
-            break;
-        error = sip_message_pop(request, SIP_HEADER_ROUTE);
-    }
-    return reason_for(error);
+
+    return reason_for(error ? error : pop_own(node, arrival->request, popped));
+}
+
+int route_pop_own(const struct sip_node *node, struct sip_message *request)
+{
+    struct route_popped popped = {0};
+
+    /* A malformed value is refused where the request leaves. */
+    return pop_own(node, request, &popped) == -ENOMEM ? -ENOMEM : 0;
+}
+
+int route_push(struct sip_message *request, const struct sip_uri *uri, bool is_loose)
+{
+    const struct sip_field *first = sip_message_field(request, SIP_HEADER_ROUTE);
+    struct sip_uri checked;
+
+    if (sip_uri_parse(uri->text, &checked) < 0 || checked.scheme != SIP_SCHEME_SIP || checked.headers.data)
+        return -EINVAL;
+    bool adds_lr = is_loose && !sip_uri_parameter(&checked, SLICE("lr"), NULL);
+    const struct slice pieces[] = {SLICE("<"), uri->text, adds_lr ? SLICE(";lr>") : SLICE(">")};
+    if (!first)
+        first = sip_message_field(request, SIP_HEADER_FROM);
+    return sip_message_insert(request, first - request->fields, sip_header_name(SIP_HEADER_ROUTE), pieces, 3);
 }
 
 enum sip_reason route_next_hop(const struct sip_node *node, const struct sip_message *request,

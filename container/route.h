@@ -12,11 +12,18 @@ enum route_token {
 struct route_popped {
     enum route_token validity;
     struct sip_token token;
+    struct slice last; /* of the values removed, if there were several */
 };
 
 /* RFC 3261 §16.4: undoes a strict router's work, and removes the values that name this node. */
 enum sip_reason route_preprocess(const struct sip_node *node, const struct sip_arrival *arrival,
                                  struct route_popped *popped);
+
+/* The same for a request between two applications. The first value is kept as its popped Route. */
+int route_pop_own(const struct sip_node *node, struct sip_message *request);
+
+/* Adds a Route. With `is_loose`, `lr` is added to a URI that lacks it. */
+int route_push(struct sip_message *request, const struct sip_uri *uri, bool is_loose);
 
 struct route_hop {
     struct endpoint peer;

@@ -1,32 +1,45 @@
 #include "container/routing.h"
 
 #include "container/branch.h"
+#include "container/selection.h"
+#include "container/targeting.h"
 
 enum {
     BATCH = 32
 };
 
+/* A request that an application began has no Via yet, and the parser takes none without. */
+#define STAND_IN_VIA "Via: SIP/2.0/UDP tandem.invalid\r\n"
+
 struct routing_ticket {
     STAILQ_ENTRY(routing_ticket) link;
     struct sip_request *request;
     struct branch *branch;
-    struct router_question question;
+    struct sip_message *message; /* held */
+    struct router_context context;
+};
+
+struct question {
+    struct router_context context;
+    struct slice request; /* in the letter's text; absent if it is too large to send */
+    struct slice popped_route;
+    struct router_decision decision;
+    bool is_decided;
 };
 
 /* The contents of the letter. Its questions are those at the head of the line. */
 struct batch {
     struct container *container;
+    uint32_t generation;
     unsigned count;
-    struct router_question questions[BATCH];
-    struct router_decision decisions[BATCH];
+    struct question questions[BATCH];
+    char text[];
 };
-_Static_assert(sizeof(struct batch) <= LETTER_SMALL_BYTES, "a batch must fit in a small letter");
 
 int routing_open(struct container *container)
 {
     STAILQ_INIT(&container->routing.line);
-    container->routing.letter =
-        mailbox_take_letter(&container->stack.runtime->mailbox, sizeof(struct batch));
+    container->routing.letter = mailbox_take_letter(&container->stack.runtime->mailbox, LETTER_LARGE_BYTES);
     return container->routing.letter ? 0 : -ENOMEM;
 }
 
@@ -37,111 +50,179 @@ void routing_close(struct container *container)
     container->routing.letter = NULL;
 }
 
-static struct router_question question_about(const struct sip_message *message, uint32_t state)
+struct router_context routing_new_context(void)
 {
-    struct router_question question = {.state = state};
-
-    if (message->method_name.length < sizeof(question.method))
-        memcpy(question.method, message->method_name.data, message->method_name.length);
-    return question;
+    return (struct router_context){.origin = ROUTER_NO_APPLICATION, .targeted = ROUTER_NO_APPLICATION};
 }
 
-static struct routing_entry *entry_for(struct routing *routing,
-                                       const struct router_question *question)
-{
-    uint64_t start;
+/* The cache */
 
-    memcpy(&start, question->method, sizeof(start));
-    return &routing->cache[((start * 0x9e3779b97f4a7c15 >> 32) + question->state) %
-                           ROUTING_CACHE_SIZE];
+static bool make_key(struct routing_key *key, const struct sip_message *message, const struct router_context *context)
+{
+    *key = (struct routing_key){.context = *context};
+    if (message->method_name.length > sizeof(key->method))
+        return false;
+    memcpy(key->method, message->method_name.data, message->method_name.length);
+    return true;
 }
 
-static const struct router_decision *recall(struct container *container,
-                                            const struct router_question *question)
+static uint64_t spread(const struct routing_key *key)
 {
-    const struct routing_entry *entry = entry_for(&container->routing, question);
+    const uint64_t odd = 0x9e3779b97f4a7c15;
+    uint64_t words[4]; /* the context, and the start of the method */
+    uint64_t mixed = 0;
 
-    if (!entry->valid || memcmp(&entry->question, question, sizeof(*question)) != 0)
+    memcpy(words, key, sizeof(words));
+    for (size_t i = 0; i < 4; i++)
+        mixed = (mixed ^ mixed >> 29 ^ words[i]) * odd;
+    return mixed >> 32;
+}
+
+static struct routing_entry *method_entry(struct routing *routing, const struct routing_key *key)
+{
+    return &routing->by_method[spread(key) % ROUTING_METHOD_ENTRIES];
+}
+
+static struct routing_entry *address_entry(struct container *container, const struct routing_key *key,
+                                           const struct sip_message *message, uint64_t digest[2])
+{
+    struct slice parts[ROUTER_ADDRESS_PARTS];
+
+    router_addresses(container->deployment->router, message, parts);
+    digest[0] = sip_stack_hash(&container->stack, sip_stack_hash(&container->stack, 0, parts[0]), parts[1]);
+    digest[1] = sip_stack_hash(&container->stack, 1, parts[2]);
+    return &container->routing.by_addresses[(spread(key) + digest[0] + digest[1]) % ROUTING_ADDRESS_ENTRIES];
+}
+
+static bool holds(const struct routing_entry *entry, const struct routing_key *key, uint32_t generation)
+{
+    return entry->generation == generation + 1 && memcmp(&entry->key, key, sizeof(*key)) == 0;
+}
+
+/* A decision on the addresses leaves a sign among the methods, so others never pay for a digest. */
+const struct router_decision *routing_recall(struct container *container,
+                                             const struct sip_message *message,
+                                             const struct router_context *context)
+{
+    const uint32_t generation = router_generation(container->deployment->router);
+    struct routing_key key;
+    uint64_t digest[2];
+
+    if (!make_key(&key, message, context))
         return NULL;
+    const struct routing_entry *entry = method_entry(&container->routing, &key);
+    if (!holds(entry, &key, generation))
+        return NULL;
+    if (entry->decision.dependency == ROUTER_ON_ADDRESSES) {
+        entry = address_entry(container, &key, message, digest);
+        if (!holds(entry, &key, generation) || memcmp(entry->addresses, digest, sizeof(digest)) != 0)
+            return NULL;
+    }
     sip_stack_count(&container->stack, SIP_COUNT_ROUTER_REUSES);
     return &entry->decision;
 }
 
-const struct router_decision *routing_recall(struct container *container,
-                                             const struct sip_message *message, uint32_t state)
+static void remember(struct container *container, const struct routing_ticket *ticket,
+                     const struct router_decision *decision, uint32_t generation)
 {
-    const struct router_question question = question_about(message, state);
+    struct routing_entry entry = {.generation = generation + 1, .decision = *decision};
 
-    return recall(container, &question);
-}
-
-static void deliver(struct sip_request *request, struct branch *branch,
-                    const struct router_decision *decision)
-{
-    if (branch)
-        branch_routed(branch, decision);
-    else
-        request_routed(request, decision);
-}
-
-static void serve_first_in_line(struct container *container, const struct router_decision *decision)
-{
-    struct routing_ticket *ticket = STAILQ_FIRST(&container->routing.line);
-
-    STAILQ_REMOVE_HEAD(&container->routing.line, link);
-    ticket->request->tickets--;
-    deliver(ticket->request, ticket->branch, decision);
-    request_schedule(ticket->request);
-    pool_free(container_pool(container), ticket);
-}
-
-static void ask(struct container *container);
-
-static void open_answers(void *recipient, struct letter *letter)
-{
-    struct container *container = recipient;
-    struct routing *routing = &container->routing;
-    const struct batch *batch = (void *)letter->contents;
-    const struct router_decision *known;
-
-    for (unsigned i = 0; i < batch->count; i++) {
-        *entry_for(routing, &batch->questions[i]) =
-            (struct routing_entry){batch->questions[i], batch->decisions[i], true};
-        serve_first_in_line(container, &batch->decisions[i]);
+    if (decision->dependency == ROUTER_ON_MESSAGE || !make_key(&entry.key, ticket->message, &ticket->context))
+        return;
+    if (decision->dependency == ROUTER_ON_ADDRESSES) {
+        struct routing_entry *place = address_entry(container, &entry.key, ticket->message, entry.addresses);
+        *place = entry;
     }
-    while (!STAILQ_EMPTY(&routing->line) &&
-           (known = recall(container, &STAILQ_FIRST(&routing->line)->question)))
-        serve_first_in_line(container, known);
-    request_run_ready(container);
-    routing->asking = false;
-    ask(container);
+    *method_entry(&container->routing, &entry.key) = entry;
 }
 
-/* Runs on the control lcore, and touches nothing of the worker's but its mailbox. */
+/* The control lcore's part. It touches nothing of the worker's but its mailbox. */
+
+/* An application that failed to start is passed over, as if it had proxied the request. */
+static struct router_decision decide(const struct deployment *deployment, struct router_question question)
+{
+    struct router_decision decision = router_decide(deployment->router, &question, NULL);
+
+    while (decision.application != ROUTER_NO_APPLICATION && decision.modifier == ROUTER_NO_ROUTE &&
+           deployment->applications[decision.application].has_failed) {
+        enum router_dependency dependency = decision.dependency;
+
+        question.context.state = decision.state;
+        question.context.directive = ROUTER_CONTINUE;
+        decision = router_decide(deployment->router, &question, NULL);
+        if (decision.dependency < dependency)
+            decision.dependency = dependency;
+    }
+    return decision;
+}
+
+static void answer(const struct deployment *deployment, struct question *question)
+{
+    struct sip_parsed parsed;
+    struct sip_scan scan;
+
+    if (!question->request.data)
+        return;
+    sip_scan(question->request, &scan);
+    question->is_decided = !sip_parse(&deployment->router_service->pool, question->request, &scan, &parsed);
+    if (question->is_decided)
+        question->decision = decide(deployment, (struct router_question){question->context, parsed.message, question->popped_route});
+    sip_message_release(parsed.message);
+}
+
+static void open_answers(void *recipient, struct letter *letter);
+
 static void open_questions(void *recipient, struct letter *letter)
 {
     const struct deployment *deployment = recipient;
     struct batch *batch = (void *)letter->contents;
 
+    batch->generation = router_generation(deployment->router);
     for (unsigned i = 0; i < batch->count; i++)
-        batch->decisions[i] = router_decide(deployment->router, &batch->questions[i]);
+        answer(deployment, &batch->questions[i]);
     letter->open = open_answers;
     letter->recipient = batch->container;
     mailbox_post(&batch->container->stack.runtime->mailbox, letter);
+}
+
+/* The worker's part */
+
+static void write_question(struct question *question, const struct routing_ticket *ticket, struct writer *text)
+{
+    const struct sip_message *message = ticket->message;
+    const char *start = text->cursor;
+
+    writer_put(text, message->start_line);
+    if (!sip_message_field(message, SIP_HEADER_VIA))
+        writer_put(text, SLICE(STAND_IN_VIA));
+    for (size_t i = 0; i < message->field_count; i++)
+        writer_put(text, sip_field_line(&message->fields[i]));
+    writer_put(text, message->tail);
+    const char *end = text->cursor;
+    writer_put(text, message->popped_route);
+
+    *question = (struct question){.context = ticket->context};
+    if (text->overflow)
+        return;
+    question->request = slice_between(start, end);
+    if (message->popped_route.data)
+        question->popped_route = slice_between(end, text->cursor);
 }
 
 static void ask(struct container *container)
 {
     struct routing *routing = &container->routing;
     struct batch *batch = (void *)routing->letter->contents;
+    struct writer text = writer_on(batch->text, LETTER_LARGE_BYTES - sizeof(*batch));
+    struct routing_ticket *ticket = STAILQ_FIRST(&routing->line);
 
-    if (routing->asking || STAILQ_EMPTY(&routing->line))
+    if (routing->asking || !ticket)
         return;
     batch->container = container;
-    batch->count = 0;
-    for (struct routing_ticket *ticket = STAILQ_FIRST(&routing->line);
-         ticket && batch->count < BATCH; ticket = STAILQ_NEXT(ticket, link))
-        batch->questions[batch->count++] = ticket->question;
+    for (batch->count = 0; ticket && batch->count < BATCH && !text.overflow; ticket = STAILQ_NEXT(ticket, link)) {
+        write_question(&batch->questions[batch->count], ticket, &text);
+        batch->count += !text.overflow || batch->count == 0;
+    }
     counter_add(&container->stack.counters[SIP_COUNT_ROUTER_QUESTIONS], batch->count);
 
     routing->asking = true;
@@ -150,20 +231,69 @@ static void ask(struct container *container)
     mailbox_post(container->stack.runtime->control, routing->letter);
 }
 
-int routing_decide(struct sip_request *request, struct branch *branch)
+static void deliver(struct sip_request *request, struct branch *branch,
+                    const struct router_context *context, const struct router_decision *decision)
+{
+    if (branch)
+        branch_routed(branch, context, decision);
+    else
+        selection_apply(request, context, decision);
+}
+
+/* Without a decision, the request was more than the router could read. */
+static void serve_first_in_line(struct container *container, const struct router_decision *decision)
+{
+    struct routing_ticket *ticket = STAILQ_FIRST(&container->routing.line);
+
+    STAILQ_REMOVE_HEAD(&container->routing.line, link);
+    ticket->request->tickets--;
+    if (decision)
+        deliver(ticket->request, ticket->branch, &ticket->context, decision);
+    else if (ticket->branch)
+        branch_fail(ticket->branch, SIP_REASON_TOO_LARGE);
+    else
+        request_refuse(ticket->request, SIP_REASON_TOO_LARGE);
+    request_schedule(ticket->request);
+    sip_message_release(ticket->message);
+    pool_free(container_pool(container), ticket);
+}
+
+static void open_answers(void *recipient, struct letter *letter)
+{
+    struct container *container = recipient;
+    struct routing *routing = &container->routing;
+    const struct batch *batch = (void *)letter->contents;
+    const struct router_decision *known;
+
+    for (const struct question *question = batch->questions; question < batch->questions + batch->count; question++) {
+        if (question->is_decided)
+            remember(container, STAILQ_FIRST(&routing->line), &question->decision, batch->generation);
+        serve_first_in_line(container, question->is_decided ? &question->decision : NULL);
+    }
+    for (const struct routing_ticket *next; (next = STAILQ_FIRST(&routing->line)) &&
+                                            (known = routing_recall(container, next->message, &next->context));)
+        serve_first_in_line(container, known);
+    container_run(container);
+    routing->asking = false;
+    ask(container);
+}
+
+int routing_decide(struct sip_request *request, struct branch *branch, struct router_context context)
 {
     struct container *container = request->container;
-    const struct router_question question = question_about(request->message, request->router_state);
-    const struct router_decision *decision = recall(container, &question);
+    struct sip_message *message = branch ? branch->message : request->message;
 
+    if (container->has_targetable_application)
+        context.targeted = targeting_application(container, message);
+    const struct router_decision *decision = routing_recall(container, message, &context);
     if (decision) {
-        deliver(request, branch, decision);
+        deliver(request, branch, &context, decision);
         return 0;
     }
     struct routing_ticket *ticket = pool_allocate(container_pool(container), sizeof(*ticket));
     if (!ticket)
         return -ENOMEM;
-    *ticket = (struct routing_ticket){.request = request, .branch = branch, .question = question};
+    *ticket = (struct routing_ticket){.request = request, .branch = branch, .message = sip_message_hold(message), .context = context};
     STAILQ_INSERT_TAIL(&container->routing.line, ticket, link);
     request->tickets++;
     ask(container);

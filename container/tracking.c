@@ -1,7 +1,9 @@
 #include "container/tracking.h"
 
+#include "container/path.h"
 #include "container/route.h"
-#include "container/session.h"
+#include "container/stranger.h"
+#include "container/ua/leg.h"
 #include "sipstack/dialog/usage.h"
 #include "sipstack/transaction/client.h"
 
@@ -19,28 +21,55 @@ static struct sip_dialog_id awaited_id(const struct sip_stack *stack,
     return (struct sip_dialog_id){message->call_id, hash, {caller_tag, SLICE_NONE}, passage};
 }
 
+static struct sip_dialog_id id_of(const struct sip_message *response, uint32_t passage)
+{
+    return (struct sip_dialog_id){response->call_id, response->dialog_hash, {response->from_tag, response->to_tag}, passage};
+}
+
 static struct sip_dialog *create(struct container *container, const struct sip_dialog_id *id,
-                                 struct app_session *last, const struct sip_dialog_side *caller)
+                                 const struct sip_dialog_side *caller)
 {
     struct sip_dialog *dialog = sip_dialog_create(&container->stack, id);
 
-    if (!dialog) {
+    if (dialog)
+        dialog->sides[SIP_CALLER] = *caller;
+    else
         sip_stack_note(&container->stack, SIP_REASON_NO_MEMORY, NULL);
-        return NULL;
-    }
-    dialog->owner = session_hold(last);
-    dialog->sides[SIP_CALLER] = *caller;
     return dialog;
 }
 
-static struct sip_dialog *create_for_branch(struct branch *branch, const struct sip_dialog_id *id)
+/* `origin` is the user agent that began the request, if one did. */
+static struct sip_dialog *bind_sessions(struct container *container, struct sip_dialog *dialog, struct sip_session *last,
+                               struct sip_session *origin, const struct sip_message *message)
 {
-    const struct sip_request *request = branch->request;
-    struct sip_dialog *dialog =
-        create(request->container, id, request->session, &request_first(request)->entry->caller);
+    if (!dialog || (path_bind(dialog, last) == 0 && (!origin || leg_bind_caller(dialog, origin, message) == 0)))
+        return dialog;
+    sip_stack_note(&container->stack, SIP_REASON_NO_MEMORY, message);
+    sip_dialog_end(&container->stack, dialog);
+    return NULL;
+}
 
+static struct sip_session *origin_of(const struct sip_request *first)
+{
+    return first->is_outgoing ? first->session : NULL;
+}
+
+struct sip_dialog *tracking_create(const struct sip_request *request, struct sip_session *last,
+                                   const struct sip_message *response, uint32_t passage)
+{
+    const struct sip_request *first = request_first(request);
+    const struct sip_dialog_id id = id_of(response, passage);
+    struct sip_dialog *dialog = create(request->container, &id, &first->entry->caller);
+
+    if (dialog)
+        dialog->has_invite_usage = !sip_usage_subscribes(request->method);
+    return bind_sessions(request->container, dialog, last, origin_of(first), response);
+}
+
+static struct sip_dialog *keep(struct branch *branch, struct sip_dialog *dialog)
+{
     if (dialog) {
-        dialog->has_invite_usage = request->method == SIP_METHOD_INVITE;
+        dialog->continues_on = branch->continues_on;
         dialog->sides[SIP_CALLEE].flow = *sip_client_flow(branch->client);
         dialog->sibling = branch->dialogs;
         branch->dialogs = sip_dialog_hold(dialog);
@@ -51,39 +80,49 @@ static struct sip_dialog *create_for_branch(struct branch *branch, const struct 
 /* RFC 6665 §4.1.2.4: a NOTIFY from any notifier may come before the 2xx, and until timer N. */
 void tracking_sent(struct branch *branch)
 {
-    struct sip_stack *stack = &branch->request->container->stack;
+    const struct sip_request *request = branch->request;
+    struct sip_stack *stack = &request->container->stack;
     const struct sip_message *message = branch->message;
 
-    if (!branch->passage || message->method == SIP_METHOD_INVITE)
+    if (!branch->is_tracked || !sip_usage_subscribes(message->method))
         return;
+    const struct sip_request *first = request_first(request);
     const struct sip_dialog_id id = awaited_id(stack, message, message->from_tag, branch->passage);
-    struct sip_dialog *awaited = create_for_branch(branch, &id);
-    if (awaited) {
-        awaited->state = SIP_DIALOG_AWAITED;
-        sip_dialog_end_in(stack, awaited, sip_timeout_ms(stack->node->settings));
-    }
+    struct sip_dialog *awaited = keep(branch, create(request->container, &id, &first->entry->caller));
+    if (!awaited)
+        return;
+    /* It holds the sessions for the dialogs to come, but they are not bound to it. */
+    awaited->state = SIP_DIALOG_AWAITED;
+    awaited->path = sip_session_hold(request_path_end(request));
+    awaited->ends[SIP_CALLER] = sip_session_hold(origin_of(first));
+    sip_dialog_end_in(stack, awaited, sip_timeout_ms(stack->node->settings));
 }
 
-static struct sip_dialog *dialog_of_response(struct branch *branch,
-                                             const struct sip_message *response)
+static struct sip_dialog *find_in_table(const struct branch *branch, const struct sip_message *response)
 {
-    const struct sip_dialog_id id = {response->call_id,
-                                     response->dialog_hash,
-                                     {response->from_tag, response->to_tag},
-                                     branch->passage};
+    const struct sip_dialog_id id = id_of(response, branch->passage);
+
+    return sip_dialog_find(&branch->request->container->stack, &id);
+}
+
+static struct sip_dialog *dialog_of_response(struct branch *branch, const struct sip_message *response)
+{
+    const bool is_final = sip_status_is_final(response->status);
     size_t count = 0;
 
+    /* An early dialog that has ended does not stand in the way of an answer. */
     for (struct sip_dialog *dialog = branch->dialogs; dialog; dialog = dialog->sibling, count++)
-        if (dialog->state != SIP_DIALOG_AWAITED &&
-            slice_equal(sip_dialog_tag(dialog, SIP_CALLEE), response->to_tag))
+        if (dialog->state != SIP_DIALOG_AWAITED && slice_equal(sip_dialog_tag(dialog, SIP_CALLEE), response->to_tag) &&
+            !(is_final && dialog->state == SIP_DIALOG_ENDED && !dialog->was_answered))
             return dialog;
-    if (response->method != SIP_METHOD_INVITE &&
-        sip_dialog_find(&branch->request->container->stack, &id))
-        return NULL; /* a NOTIFY made it */
+    struct sip_dialog *notified = sip_usage_subscribes(response->method) ? find_in_table(branch, response) : NULL;
+    if (notified)
+        return notified;
 
     /* Early dialogs leave room for as many answers. */
-    size_t limit = MAX_DIALOGS_A_BRANCH * (sip_status_is_final(response->status) ? 2 : 1);
-    return count < limit ? create_for_branch(branch, &id) : NULL;
+    if (count >= MAX_DIALOGS_A_BRANCH * (is_final ? 2U : 1U))
+        return NULL;
+    return keep(branch, tracking_create(branch->request, request_path_end(branch->request), response, branch->passage));
 }
 
 static void let_go(struct branch *branch, struct sip_dialog *dialog)
@@ -107,33 +146,35 @@ static void end_dialogs(struct branch *branch, enum sip_dialog_state state)
  * A 2xx that is repeated after BYE must not make its dialog again. The branch holds on to ended
  * dialogs for that, but knows the first to answer by a digest, to keep a finished call small.
  */
-void tracking_response(struct branch *branch, const struct sip_message *response)
+int tracking_response(struct branch *branch, struct sip_response *response)
 {
-    struct sip_stack *stack = &branch->request->container->stack;
-    const bool succeeded = sip_status_is_success(response->status);
+    const struct sip_message *message = response->message;
+    const bool succeeded = sip_status_is_success(message->status);
+    const uint32_t tag = (uint32_t)message->dialog_hash | 1;
 
-    if (sip_status_is_failure(response->status))
+    if (sip_status_is_failure(message->status))
         end_dialogs(branch, SIP_DIALOG_AWAITED);
-    bool is_early = response->method == SIP_METHOD_INVITE && response->to_tag.data &&
-                    !sip_status_is_final(response->status);
-    if (!branch->passage || !(succeeded || is_early))
-        return;
-    uint32_t tag = (uint32_t)response->dialog_hash | 1;
-    if (succeeded && tag == branch->answered_tag)
-        return;
+    bool is_early = message->method == SIP_METHOD_INVITE && message->to_tag.data && !sip_status_is_final(message->status);
+    if (!branch->is_tracked || !(succeeded || is_early))
+        return 0;
+    if (succeeded && tag == branch->answered_tag) {
+        response->dialog = find_in_table(branch, message);
+        return 0;
+    }
 
-    struct sip_dialog *dialog = dialog_of_response(branch, response);
-    if (!dialog || dialog->state != SIP_DIALOG_EARLY)
-        return;
-    dialog->sides[SIP_CALLEE] =
-        sip_usage_responder(response, sip_client_flow(branch->client), branch->passage);
-    if (!succeeded)
-        return;
-    sip_usage_established(stack, dialog, response);
-    if (!branch->answered_tag) {
+    struct sip_dialog *dialog = response->dialog = dialog_of_response(branch, message);
+    if (!dialog)
+        return -ENOMEM;
+    const bool was_early = dialog->state == SIP_DIALOG_EARLY;
+    if (was_early)
+        dialog->sides[SIP_CALLEE] = sip_usage_responder(message, sip_client_flow(branch->client), branch->passage);
+    if (succeeded)
+        sip_usage_established(&branch->request->container->stack, dialog, message);
+    if (succeeded && was_early && !branch->answered_tag) {
         branch->answered_tag = tag;
         let_go(branch, dialog);
     }
+    return 0;
 }
 
 void tracking_finish(struct branch *branch)
@@ -145,20 +186,25 @@ void tracking_finish(struct branch *branch)
 
 static struct sip_dialog *create_for_notifier(struct container *container,
                                               const struct sip_message *notify, uint32_t passage,
-                                              const struct flow *source)
+                                              const struct request_entry *entry)
 {
     struct sip_stack *stack = &container->stack;
     struct sip_dialog_id id = awaited_id(stack, notify, notify->to_tag, passage);
     struct sip_dialog *awaited = sip_dialog_find(stack, &id);
 
-    if (!awaited || awaited->state != SIP_DIALOG_AWAITED || sip_stack_is_low(stack))
+    /* The subscriber knows the token too, and must not be able to play the notifier. */
+    if (!awaited || awaited->state != SIP_DIALOG_AWAITED || sip_stack_is_low(stack) ||
+        awaited->notifier_count == MAX_DIALOGS_A_BRANCH ||
+        !(entry->is_trusted || stranger_is_at(&awaited->sides[SIP_CALLEE], &entry->source)))
         return NULL;
+    awaited->notifier_count++;
     id.tags[SIP_CALLEE] = notify->from_tag;
     id.hash = notify->dialog_hash;
-    struct sip_dialog *dialog = create(container, &id, awaited->owner, &awaited->sides[SIP_CALLER]);
+    struct sip_dialog *dialog = bind_sessions(container, create(container, &id, &awaited->sides[SIP_CALLER]), awaited->path, awaited->ends[SIP_CALLER], notify);
     if (dialog) {
         dialog->state = SIP_DIALOG_CONFIRMED;
-        dialog->sides[SIP_CALLEE] = sip_usage_requester(notify, source);
+        dialog->continues_on = awaited->continues_on;
+        dialog->sides[SIP_CALLEE] = sip_usage_requester(notify, &entry->source);
         sip_dialog_end_in(stack, dialog, 2 * sip_timeout_ms(stack->node->settings));
     }
     return dialog;
@@ -171,52 +217,25 @@ struct sip_dialog *tracking_find(struct container *container, const struct sip_m
     struct sip_dialog *dialog =
         sip_dialog_match(&container->stack, request, passage, &entry->source, &sender);
 
-    if (!dialog && passage && request->method == SIP_METHOD_NOTIFY && request->from_tag.data)
-        dialog = create_for_notifier(container, request, *passage, &entry->source);
+    if (!dialog && request->method == SIP_METHOD_NOTIFY && request->from_tag.data)
+        dialog = create_for_notifier(container, request, passage ? *passage : 0, entry);
     entry->sender = sender;
     return dialog;
-}
-
-static bool is_from_own_side(const struct sip_dialog *dialog, const struct request_entry *entry)
-{
-    const struct sip_dialog_side *side = &dialog->sides[entry->sender];
-
-    return ip_address_equal(&entry->source.peer.address, &side->flow.peer.address) ||
-           ip_address_equal(&entry->source.peer.address, &side->target.address);
-}
-
-/*
- * A stranger in a dialog reaches its other end and nothing else. A target that another stranger
- * declared counts only for the real sender, or one party could pose as both and name any host.
- */
-static bool may_reach(const struct network *network, const struct sip_dialog *dialog,
-                      const struct request_entry *entry, const struct endpoint *peer)
-{
-    const struct sip_dialog_side *other = &dialog->sides[sip_other_role(entry->sender)];
-
-    if (entry->is_trusted || endpoint_equal(peer, &other->flow.peer))
-        return true;
-    if (!endpoint_equal(peer, &other->target))
-        return false;
-    if (network_trusts(network, &other->flow) ||
-        ip_address_equal(&peer->address, &other->flow.peer.address))
-        return true;
-
-    struct flow flow;
-    return is_from_own_side(dialog, entry) &&
-           !(network_select(network, peer, other->flow.listener, &flow) == 0 &&
-             network_trusts(network, &flow));
 }
 
 enum sip_reason tracking_choose_hop(struct container *container, const struct sip_dialog *dialog,
                                     const struct sip_message *request, struct request_entry *entry)
 {
     const struct sip_node *node = container->stack.node;
-    const struct sip_dialog_side *other = &dialog->sides[sip_other_role(entry->sender)];
+    const enum sip_role receiver = sip_other_role(entry->sender);
+    const struct sip_dialog_side *other = &dialog->sides[receiver];
     struct route_hop hop;
-    enum sip_reason failure = route_next_hop(node, request, &hop);
 
-    if (!failure && !may_reach(node->network, dialog, entry, &hop.peer))
+    if (dialog->ends[receiver])
+        return SIP_REASON_NONE;
+    enum sip_reason failure = route_next_hop(node, request, &hop);
+    if (!entry->is_trusted && failure != SIP_REASON_NO_TARGET &&
+        !stranger_may_reach(node->network, dialog, entry, request, failure ? NULL : &hop.peer))
         return SIP_REASON_WRONG_TARGET;
     entry->next_hop_is_strict = hop.is_strict;
 
@@ -229,24 +248,26 @@ enum sip_reason tracking_choose_hop(struct container *container, const struct si
 
 void tracking_join(struct sip_request *request, struct sip_dialog *dialog)
 {
-    const struct request_entry *entry = request->entry;
-
     request->dialog = sip_dialog_hold(dialog);
     request->is_initial = false;
-    if (entry->is_trusted || is_from_own_side(dialog, entry))
-        sip_usage_refresh_target(&dialog->sides[entry->sender], request->message);
     sip_usage_request(&request->container->stack, dialog, request->message);
 }
 
 void tracking_outcome(struct sip_request *request, const struct sip_response *response)
 {
     struct sip_dialog *dialog = request->dialog;
+    const struct request_entry *entry = request->entry;
     const struct sip_message *message = response ? response->message : NULL;
+    struct sip_dialog_side *sender = &dialog->sides[entry->sender];
 
-    /* A request that never left, or that an application turned down, changes nothing. */
+    /* A request that never left, or that a proxy turned down, changes nothing. */
     if (!request->branches)
         return;
-    if (message && sip_status_is_success(message->status))
-        sip_usage_refresh_target(&dialog->sides[sip_other_role(request->entry->sender)], message);
+    if (message && sip_status_is_success(message->status)) {
+        if (!request->is_outgoing && (entry->is_trusted || stranger_is_at(sender, &entry->source)))
+            sip_usage_refresh_target(sender, request->message);
+        if (response->origin != RESPONSE_FROM_NODE)
+            sip_usage_refresh_target(&dialog->sides[sip_other_role(entry->sender)], message);
+    }
     sip_usage_outcome(&request->container->stack, dialog, request->message, message);
 }

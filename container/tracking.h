@@ -1,8 +1,8 @@
 /*
- * Ties dialogs to the application path that made them.
+ * Making dialogs, and finding them again.
  *
- * A record-routed branch that leaves the node makes a dialog for each To tag in its responses,
- * and holds those that are still early. The dialog's owner is the last session of the path.
+ * A dialog is made at the callee's end of its path: where a branch leaves the node, for each To
+ * tag in its responses, or where a user agent answers. A branch holds those that are still early.
  */
 #pragma once
 
@@ -11,7 +11,15 @@
 /* The branch's request has gone out. */
 void tracking_sent(struct branch *branch);
 
-void tracking_response(struct branch *branch, const struct sip_message *response);
+/* Sets the response's dialog. Returns -ENOMEM if it should have had one. */
+int tracking_response(struct branch *branch, struct sip_response *response);
+
+/*
+ * The early dialog of a response to the request, with the proxies up to `last` and the caller's end
+ * bound to it; or NULL.
+ */
+struct sip_dialog *tracking_create(const struct sip_request *request, struct sip_session *last,
+ const struct sip_message *response, uint32_t passage);
 
 /* The branch's transaction is over, and its early dialogs with it. */
 void tracking_finish(struct branch *branch);

@@ -13,6 +13,7 @@ struct loop {
     struct event_base *base;
     struct event *events[MAX_EVENTS];
     size_t event_count;
+    struct event *timer_tick; /* only ends the sleep, while applications have timers */
     bool stopping;
     uint64_t drain_deadline; /* 0 until the node drains */
 };
@@ -74,7 +75,8 @@ static int prepare(struct loop *loop, struct management *management)
     const struct timeval tick = {.tv_usec = DATAPLANE_TICK_MS * 1000};
 
     loop->base = event_base_new();
-    if (!loop->base ||
+    loop->timer_tick = loop->base ? evtimer_new(loop->base, on_letter, loop) : NULL;
+    if (!loop->timer_tick ||
         !add_event(loop, loop->node->dataplane.control.wake_fd, EV_READ, on_letter, NULL) ||
         !add_event(loop, -1, 0, on_tick, &tick) ||
         !add_event(loop, SIGTERM, EV_SIGNAL, on_signal, NULL) ||
@@ -98,12 +100,15 @@ static void announce(const struct node *node)
 
 static void serve(struct loop *loop)
 {
+    const struct timeval timer_tick = {.tv_usec = TIMER_SERVICE_TICK_MS * 1000};
     struct mailbox *mailbox = &loop->node->dataplane.control;
 
     on_tick(-1, 0, loop);
     announce(loop->node);
     while (!loop->stopping) {
-        mailbox_drain(mailbox);
+        node_serve(loop->node, dataplane_clock(&loop->node->dataplane));
+        if (loop->node->timer_service.running > 0 && !evtimer_pending(loop->timer_tick, NULL))
+            evtimer_add(loop->timer_tick, &timer_tick);
         event_base_loop(loop->base, mailbox_begin_sleep(mailbox) ? EVLOOP_ONCE : EVLOOP_NONBLOCK);
     }
 }
@@ -121,6 +126,8 @@ int loop_run(struct node *node, struct management *management)
     management_stop(management);
     while (loop.event_count > 0)
         event_free(loop.events[--loop.event_count]);
+    if (loop.timer_tick)
+        event_free(loop.timer_tick);
     if (loop.base)
         event_base_free(loop.base);
     return error;

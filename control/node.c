@@ -13,7 +13,7 @@ struct dataplane_plan node_plan(const struct configuration *configuration)
         .settings = &configuration->dataplane,
         .network = &configuration->network,
         .pool_bytes = sizing.pool_bytes,
-        .user_bytes = sizeof(struct container) + sip_stack_footprint(sizing.tables),
+        .user_bytes = container_footprint(sizing.tables),
     };
 }
 
@@ -37,6 +37,28 @@ static int open_container(struct node *node, struct worker *worker)
     return container_open(container, &plan);
 }
 
+static void start_applications(struct node *node)
+{
+    for (; node->started_count < node->configuration->applications.count; node->started_count++) {
+        struct application *application = &node->configuration->applications.items[node->started_count];
+        const char *problem = application->type->start ? application->type->start(application->settings) : NULL;
+
+        application->has_failed = problem;
+        if (problem)
+            log_write(LOG_LEVEL_ERROR, "application \"%s\" did not start, and the router passes over it: %s", application->name, problem);
+    }
+}
+
+static void stop_applications(struct node *node)
+{
+    while (node->started_count > 0) {
+        const struct application *application = &node->configuration->applications.items[--node->started_count];
+
+        if (!application->has_failed && application->type->stop)
+            application->type->stop(application->settings);
+    }
+}
+
 int node_open(struct node *node, const struct configuration *configuration,
               const struct hash_key *secret)
 {
@@ -54,12 +76,18 @@ int node_open(struct node *node, const struct configuration *configuration,
         .applications = configuration->applications.items,
         .application_count = configuration->applications.count,
         .router = &configuration->router,
+        .router_service = &node->router_service,
+        .timer_service = &node->timer_service,
     };
+    pool_init(&node->router_service.pool, node->router_service.region, sizeof(node->router_service.region));
+    timer_service_init(&node->timer_service);
+    start_applications(node);
     int error = dataplane_open(&node->dataplane, &plan);
     if (error)
         return error;
 
     error = hash_key_generate(&node->sip.table_key);
+    node->sip.steering_id = hash_bytes(&node->sip.table_key, 0, SLICE("steering"));
     for (unsigned i = 0; !error && i < node->dataplane.worker_count; i++)
         error = open_container(node, node->dataplane.workers[i]);
     if (error)
@@ -78,6 +106,14 @@ void node_close(struct node *node)
         rte_free(container);
     }
     dataplane_close(&node->dataplane);
+    stop_applications(node);
+    pool_finish(&node->router_service.pool);
+}
+
+unsigned node_serve(struct node *node, uint64_t now)
+{
+    timer_service_advance(&node->timer_service, now);
+    return mailbox_drain(&node->dataplane.control);
 }
 
 void node_drain(struct node *node)
@@ -95,8 +131,13 @@ bool node_is_idle(const struct node *node)
 
 void node_visit_counters(const struct node *node, struct counter_visitor *visitor)
 {
+    size_t failed = 0;
+
+    for (size_t i = 0; i < node->deployment.application_count; i++)
+        failed += node->deployment.applications[i].has_failed;
     visitor->visit(visitor, "workers", node->dataplane.worker_count);
     visitor->visit(visitor, "uptime_seconds", dataplane_clock(&node->dataplane) / 1000);
+    visitor->visit(visitor, "applications_failed", failed);
     for (unsigned i = 0; i < node->sip.stack_count; i++)
         container_visit_counters(node->containers[i], visitor);
     dataplane_visit_counters(&node->dataplane, visitor);

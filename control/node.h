@@ -9,6 +9,9 @@ struct node {
     const struct configuration *configuration;
     struct sip_node sip;
     struct deployment deployment;
+    struct router_service router_service;
+    struct timer_service timer_service;
+    size_t started_count; /* of the applications */
     struct container *containers[DATAPLANE_MAX_WORKERS];
     struct dataplane dataplane;
 };
@@ -23,6 +26,9 @@ struct dataplane_plan node_plan(const struct configuration *configuration);
 int node_open(struct node *node, const struct configuration *configuration,
               const struct hash_key *secret);
 void node_close(struct node *node);
+
+/* Opens the control lcore's letters and runs its timers. Returns how many letters there were. */
+unsigned node_serve(struct node *node, uint64_t now);
 
 /* From now on, new calls get 503. */
 void node_drain(struct node *node);

@@ -4,7 +4,7 @@
 
 enum {
     FINISHED_CALL_BYTES = 1024,
-    ESTABLISHED_CALL_BYTES = 2048,
+    ESTABLISHED_CALL_BYTES = 3072, /* through a B2BUA; a proxied one has 2048 */
     /* A ringing call still has its INVITE and last response. A second's worth is allowed for. */
     RINGING_CALL_BYTES = 4096,
     /* Partly used slabs of every size class, and a few messages of the largest size. */

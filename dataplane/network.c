@@ -138,11 +138,8 @@ static const struct ip_address *neighbour_of(const struct route *route,
     return ip_address_is_unicast(&route->via) ? &route->via : destination;
 }
 
-int network_select(const struct network *network, const struct endpoint *peer, unsigned preferred,
-                   struct flow *flow)
+static int select_by(const struct network *network, const struct route *route, const struct endpoint *peer, unsigned preferred, struct flow *flow)
 {
-    const struct route *route =
-        find_route(network, &peer->address, network->listeners[preferred].interface);
     unsigned best = 0;
 
     if (!route || peer->port == 0 || !network_is_host(network, &peer->address) ||
@@ -164,16 +161,39 @@ int network_select(const struct network *network, const struct endpoint *peer, u
     return 0;
 }
 
+static const struct route *find_route_on(const struct network *network, const struct ip_address *destination, unsigned interface)
+{
+    for (size_t i = 0; i < network->route_count; i++)
+        if (network->routes[i].interface == interface && ip_prefix_contains(&network->routes[i].to, destination))
+            return &network->routes[i];
+    return NULL;
+}
+
+int network_select(const struct network *network, const struct endpoint *peer, unsigned preferred, struct flow *flow)
+{
+    return select_by(network, find_route(network, &peer->address, network->listeners[preferred].interface), peer, preferred, flow);
+}
+
+int network_select_on(const struct network *network, const struct endpoint *peer, unsigned interface, struct flow *flow)
+{
+    return select_by(network, find_route_on(network, &peer->address, interface), peer, 0, flow);
+}
+
+int network_find_interface(const struct network *network, const char *name)
+{
+    for (size_t i = 0; i < network->interface_count; i++)
+        if (!strcmp(network->interfaces[i].name, name))
+            return (int)i;
+    return -ENODEV;
+}
+
 int network_next_hop(const struct network *network, unsigned interface,
                      const struct ip_address *destination, struct ip_address *next_hop)
 {
-    for (size_t i = 0; i < network->route_count; i++) {
-        const struct route *route = &network->routes[i];
+    const struct route *route = find_route_on(network, destination, interface);
 
-        if (route->interface == interface && ip_prefix_contains(&route->to, destination)) {
-            *next_hop = *neighbour_of(route, destination);
-            return 0;
-        }
-    }
-    return -ENETUNREACH;
+    if (!route)
+        return -ENETUNREACH;
+    *next_hop = *neighbour_of(route, destination);
+    return 0;
 }

@@ -55,6 +55,12 @@ bool network_trusts(const struct network *network, const struct flow *flow);
 int network_select(const struct network *network, const struct endpoint *peer, unsigned preferred,
                    struct flow *flow);
 
+/* The same, but only on one interface. */
+int network_select_on(const struct network *network, const struct endpoint *peer, unsigned interface, struct flow *flow);
+
+/* The index of the interface with this name, or -ENODEV. */
+int network_find_interface(const struct network *network, const char *name);
+
 /* The neighbour on `interface` that leads to `destination`, or -ENETUNREACH. */
 int network_next_hop(const struct network *network, unsigned interface,
                      const struct ip_address *destination, struct ip_address *next_hop);

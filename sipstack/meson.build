@@ -8,6 +8,6 @@ sipstack_library = static_library('sipstack',
     'message/uri_compare.c', 'message/via.c',
     'transaction/branch.c', 'transaction/client.c', 'transaction/server.c',
     'transaction/stored.c',
-    'transport/locate.c', 'transport/receive.c'),
+    'transport/locate.c', 'transport/receive.c', 'transport/steering.c'),
   dependencies: dataplane)
 sipstack = declare_dependency(link_with: sipstack_library, dependencies: dataplane)

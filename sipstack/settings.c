@@ -1,5 +1,8 @@
 #include "sipstack/settings.h"
 
+#include "sipstack/message/method.h"
+#include "sipstack/message/syntax.h"
+
 const struct setting sip_settings_table[] = {
     {SETTING(struct sip_settings, t1_ms, SETTING_INTEGER), .fallback = "500", .minimum = 1,
      .maximum = 10000,
@@ -13,12 +16,23 @@ const struct setting sip_settings_table[] = {
      .help = "Timer C: how long an INVITE may ring after its last provisional response."},
     {SETTING(struct sip_settings, dialog_lifetime_s, SETTING_INTEGER), .fallback = "43200",
      .minimum = 1, .maximum = 14 * 86400,
-     .help = "A dialog is forgotten this long after it is confirmed. No BYE is sent."},
+     .help = "A dialog ends this long after it is confirmed. A user agent sends BYE; a proxy only forgets it."},
+    {SETTING(struct sip_settings, dialog_methods, SETTING_STRING), .list = true,
+ .help = "Methods that make a dialog besides INVITE, SUBSCRIBE and REFER. BYE ends it."},
     {0},
 };
 
 int sip_settings_check(struct settings_file *file, const struct sip_settings *settings)
 {
+    for (size_t i = 0; i < settings->dialog_methods.count; i++) {
+        struct slice name = slice_of(settings->dialog_methods.items[i]);
+        enum sip_method method = sip_method_from_name(name);
+
+        if (!sip_is_token(name) || method == SIP_METHOD_ACK || method == SIP_METHOD_BYE ||
+            method == SIP_METHOD_CANCEL || method == SIP_METHOD_PRACK)
+            return settings_error(file, &settings->dialog_methods.items[i],
+                                  "\"%s\" cannot make a dialog; remove it", name.data);
+    }
     if (settings->t2_ms < settings->t1_ms)
         return settings_error(file, &settings->t1_ms, "T1 exceeds T2; raise t2_ms to %u or more",
                               settings->t1_ms);

@@ -9,6 +9,7 @@ struct sip_settings {
     uint32_t t4_ms;
     uint32_t timer_c_s;
     uint32_t dialog_lifetime_s;
+    SETTING_LIST(const char *) dialog_methods;
 };
 
 extern const struct setting sip_settings_table[];

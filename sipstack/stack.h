@@ -23,6 +23,7 @@
     X(CALLS_ANSWERED, "calls_answered", "Those of them that got a 2xx")                          \
     X(DIALOGS_EXPIRED, "dialogs_expired",                                                        \
       "Dialogs forgotten for their age, or for want of an ACK")                                  \
+    X(CALLS_RELOCATED, "calls_relocated", "Requests moved to the worker of the session they are aimed at") \
     X(ROUTER_QUESTIONS, "router_questions", "Decisions asked of the control lcore")              \
     X(ROUTER_REUSES, "router_reuses", "Decisions that a worker reused")
 
@@ -46,6 +47,7 @@ struct sip_node {
     size_t domain_count;
     struct hash_key table_key; /* new at each start */
     struct hash_key secret;    /* signs what must still be recognised after a restart */
+    uint16_t steering_id;      /* tells this node's steering marks from another's */
     unsigned stack_count;
     struct sip_stack *stacks[DATAPLANE_MAX_WORKERS];
 };
@@ -74,8 +76,11 @@ struct sip_user {
                      const struct flow *source);
     /* The owner's last call, after which its transaction is gone. A reason means: no final. */
     void (*finished)(void *context, void *owner, enum sip_reason reason);
-    /* A dialog is being freed. This one does come from inside sip_dialog_release() and _end(). */
-    void (*dialog_freed)(void *context, void *owner);
+    /* A dialog's time is up. The user ends it, or gives it more. */
+    void (*dialog_expired)(void *context, struct sip_dialog *dialog);
+    /* These two do come from inside sip_dialog_end() and sip_dialog_release(), just beforehand. */
+    void (*dialog_ending)(void *context, struct sip_dialog *dialog);
+    void (*dialog_freeing)(void *context, struct sip_dialog *dialog);
 };
 
 struct sip_capacity {

@@ -21,7 +21,7 @@ static bool has_id(const struct sip_dialog *dialog, struct slice call_id, struct
 {
     return slice_equal(sip_dialog_tag(dialog, SIP_CALLER), caller_tag) &&
            slice_equal(sip_dialog_tag(dialog, SIP_CALLEE), callee_tag) &&
-           slice_equal((struct slice){dialog->text, dialog->call_id_length}, call_id);
+           slice_equal(sip_dialog_call_id(dialog), call_id);
 }
 
 struct sip_dialog *sip_dialog_create(struct sip_stack *stack, const struct sip_dialog_id *id)
@@ -63,32 +63,55 @@ struct sip_dialog *sip_dialog_find(const struct sip_stack *stack, const struct s
     return NULL;
 }
 
+static bool has_tags(const struct sip_dialog *dialog, struct slice call_id, enum sip_role role,
+                     struct slice tag, struct slice other_tag)
+{
+    return dialog->state != SIP_DIALOG_AWAITED &&
+           (role == SIP_CALLER ? has_id(dialog, call_id, tag, other_tag) : has_id(dialog, call_id, other_tag, tag));
+}
+
 struct sip_dialog *sip_dialog_match(const struct sip_stack *stack,
                                     const struct sip_message *request, const uint32_t *passage,
                                     const struct flow *source, enum sip_role *sender)
 {
     struct sip_dialog *best = NULL;
+    unsigned best_merit = 0;
 
-    for (struct table_entry *entry = table_find(&stack->dialogs, request->dialog_hash); entry;
-         entry = entry->next) {
+    for (struct table_entry *entry = table_find(&stack->dialogs, request->dialog_hash); entry; entry = entry->next) {
         struct sip_dialog *dialog = container_of(entry, struct sip_dialog, entry);
 
-        if (dialog->state == SIP_DIALOG_AWAITED || (passage && dialog->passage != *passage))
+        if (passage && dialog->passage != *passage)
             continue;
         /* Both roles can match: two peers may choose the same tag. */
         for (enum sip_role role = SIP_CALLER; role <= SIP_CALLEE; role++) {
-            struct slice tags[2];
-
-            tags[role] = request->from_tag;
-            tags[sip_other_role(role)] = request->to_tag;
-            if (has_id(dialog, request->call_id, tags[SIP_CALLER], tags[SIP_CALLEE]) &&
-                (!best || endpoint_equal(&dialog->sides[role].flow.peer, &source->peer))) {
+            if (dialog->ends[role] || !has_tags(dialog, request->call_id, role, request->from_tag, request->to_tag))
+                continue;
+            unsigned merit = 1 + 2 * (dialog->passage == 0) + endpoint_equal(&dialog->sides[role].flow.peer, &source->peer);
+            if (merit > best_merit) {
                 best = dialog;
+                best_merit = merit;
                 *sender = role;
             }
         }
     }
     return best;
+}
+
+struct sip_dialog *sip_dialog_next_named(const struct sip_stack *stack, struct slice call_id,
+                                         struct slice tag, struct slice other_tag,
+                                         const struct sip_dialog *previous, enum sip_role *role)
+{
+    uint64_t hash = sip_dialog_hash(stack, sip_stack_hash(stack, 0, call_id), tag, other_tag);
+    struct table_entry *entry = previous ? previous->entry.next : table_find(&stack->dialogs, hash);
+
+    for (; entry; entry = entry->next) {
+        struct sip_dialog *dialog = container_of(entry, struct sip_dialog, entry);
+
+        for (*role = SIP_CALLER; *role <= SIP_CALLEE; ++*role)
+            if (has_tags(dialog, call_id, *role, tag, other_tag))
+                return dialog;
+    }
+    return NULL;
 }
 
 void sip_dialog_end_in(struct sip_stack *stack, struct sip_dialog *dialog, uint64_t delay_ms)
@@ -104,6 +127,7 @@ void sip_dialog_end(struct sip_stack *stack, struct sip_dialog *dialog)
 {
     if (dialog->state == SIP_DIALOG_ENDED)
         return;
+    stack->user.dialog_ending(stack->user.context, dialog);
     dialog->state = SIP_DIALOG_ENDED;
     timer_stop(&dialog->timer);
     table_remove(&stack->dialogs, &dialog->entry);
@@ -114,15 +138,13 @@ void sip_dialog_release(struct sip_stack *stack, struct sip_dialog *dialog)
 {
     if (--dialog->references > 0)
         return;
-    stack->user.dialog_freed(stack->user.context, dialog->owner);
+    stack->user.dialog_freeing(stack->user.context, dialog);
     pool_free(&stack->runtime->pool, dialog);
 }
 
 void sip_dialog_expire(void *context, struct timer *timer)
 {
-    struct sip_dialog *dialog = container_of(timer, struct sip_dialog, timer);
+    const struct sip_user *user = &((struct sip_stack *)context)->user;
 
-    if (dialog->state != SIP_DIALOG_AWAITED)
-        sip_stack_count(context, SIP_COUNT_DIALOGS_EXPIRED);
-    sip_dialog_end(context, dialog);
+    user->dialog_expired(user->context, container_of(timer, struct sip_dialog, timer));
 }

@@ -36,14 +36,24 @@ struct sip_dialog_id {
 struct sip_dialog {
     struct table_entry entry;
     struct timer timer;
-    void *owner;                /* given back in the user's `dialog_freed` */
-    struct sip_dialog *sibling; /* free for whoever made the dialog */
+    /* The user's. A role with an end is played by this node, and its side is not used. */
+    void *path;
+    void *ends[2];
+    struct sip_dialog *sibling;
+    uint8_t continues_on;
+    uint8_t notifier_count;
+    bool has_used_reserve;
+
     struct sip_dialog_side sides[2];
     uint32_t passage;
     uint32_t references;
+    uint32_t session_interval_s; /* as last negotiated (RFC 4028); 0 for none */
+    uint32_t confirmed_at;       /* seconds on the worker's clock */
     uint32_t subscribed_until; /* seconds on the worker's clock; 0 without a subscription */
     uint8_t state;             /* enum sip_dialog_state */
     bool has_invite_usage;
+    bool was_answered;
+    bool has_expired;
     uint16_t call_id_length;
     uint16_t tag_lengths[2];
     char text[];
@@ -65,12 +75,25 @@ struct sip_dialog *sip_dialog_create(struct sip_stack *stack, const struct sip_d
 struct sip_dialog *sip_dialog_find(const struct sip_stack *stack, const struct sip_dialog_id *id);
 
 /*
- * The dialog of a request, and the role of its sender; or NULL. Without a passage to choose
+ * The dialog of a request, and the role of its sender; or NULL. It comes from the network. Without a passage to choose
  * between the turns of a spiral, the one whose sender is at `source` is preferred.
  */
 struct sip_dialog *sip_dialog_match(const struct sip_stack *stack,
                                     const struct sip_message *request, const uint32_t *passage,
                                     const struct flow *source, enum sip_role *sender);
+
+/*
+ * The dialogs that a Replaces or Join could name, one after another, and which role has `tag`.
+ * NULL gives the first, and follows the last.
+ */
+struct sip_dialog *sip_dialog_next_named(const struct sip_stack *stack, struct slice call_id,
+                                         struct slice tag, struct slice other_tag,
+                                         const struct sip_dialog *previous, enum sip_role *role);
+
+static inline struct slice sip_dialog_call_id(const struct sip_dialog *dialog)
+{
+    return (struct slice){dialog->text, dialog->call_id_length};
+}
 
 struct slice sip_dialog_tag(const struct sip_dialog *dialog, enum sip_role role);
 

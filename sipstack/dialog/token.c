@@ -3,6 +3,7 @@
 #include <errno.h>
 
 #include "sipstack/message/edit.h"
+#include "sipstack/transport/steering.h"
 
 #define PARAMETER "tdm"
 
@@ -58,26 +59,32 @@ bool sip_token_is_in(struct slice value, uint32_t passage)
     return slice_search(value, writer_text(&writer));
 }
 
-static int push_value(const struct listener *listener, struct sip_message *request,
-                      struct sip_token token)
+static int push_value(const struct sip_stack *stack, struct sip_message *request,
+                      const struct sip_token *token, struct slice parameters, unsigned listener)
 {
-    char text[128];
+    char text[1024];
     struct writer writer = writer_on(text, sizeof(text));
 
     writer_put(&writer, SLICE("<sip:"));
-    writer_put(&writer, listener->host_port);
+    writer_put(&writer, stack->node->network->listeners[listener].host_port);
     writer_put(&writer, SLICE(";lr"));
-    write_passage(&writer, token.passage);
-    writer_put_hex(&writer, token.mac, MAC_DIGITS);
+    if (token) {
+        write_passage(&writer, token->passage);
+        writer_put_hex(&writer, token->mac, MAC_DIGITS);
+        sip_steering_write(&writer, stack, request);
+    }
+    writer_put(&writer, parameters);
     writer_put_char(&writer, '>');
-    return sip_message_push(request, SIP_HEADER_RECORD_ROUTE, writer_text(&writer));
+    if (writer.overflow)
+        return -EMSGSIZE;
+    return sip_message_push(request, token ? SIP_HEADER_RECORD_ROUTE : SIP_HEADER_PATH, writer_text(&writer));
 }
 
-int sip_token_record_route(const struct sip_node *node, struct sip_message *request,
-                           struct sip_token token, unsigned inbound, unsigned outbound)
+int sip_token_push_route(const struct sip_stack *stack, struct sip_message *request,
+                         const struct sip_token *token, struct slice parameters, unsigned inbound,
+                         unsigned outbound)
 {
-    const struct listener *listeners = node->network->listeners;
-    int error = inbound == outbound ? 0 : push_value(&listeners[inbound], request, token);
+    int error = inbound == outbound ? 0 : push_value(stack, request, token, parameters, inbound);
 
-    return error ? error : push_value(&listeners[outbound], request, token);
+    return error ? error : push_value(stack, request, token, parameters, outbound);
 }

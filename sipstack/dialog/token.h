@@ -26,6 +26,10 @@ int sip_token_read(const struct sip_uri *uri, struct sip_token *token);
 /* True if a Record-Route value, which peers copy verbatim, was added in this passage. */
 bool sip_token_is_in(struct slice value, uint32_t passage);
 
-/* Names the listener of each side: in two values if they differ (RFC 5658). */
-int sip_token_record_route(const struct sip_node *node, struct sip_message *request,
-                           struct sip_token token, unsigned inbound, unsigned outbound);
+/*
+ * Adds Record-Route or, with no token, Path. It names the listener of each side: in two values if
+ * they differ (RFC 5658). `parameters` go in each URI.
+ */
+int sip_token_push_route(const struct sip_stack *stack, struct sip_message *request,
+                         const struct sip_token *token, struct slice parameters, unsigned inbound,
+                         unsigned outbound);

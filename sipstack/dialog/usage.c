@@ -10,17 +10,19 @@ enum {
     UNSTATED_SUBSCRIPTION_S = 180
 };
 
-bool sip_usage_creates_dialog(enum sip_method method)
+bool sip_usage_creates_dialog(const struct sip_settings *settings, const struct sip_message *message)
 {
-    return method == SIP_METHOD_INVITE || method == SIP_METHOD_SUBSCRIBE ||
-           method == SIP_METHOD_REFER;
+    for (size_t i = 0; i < settings->dialog_methods.count; i++)
+        if (slice_equal(message->method_name, slice_of(settings->dialog_methods.items[i])))
+            return true;
+    return message->method == SIP_METHOD_INVITE || sip_usage_subscribes(message->method);
 }
 
-bool sip_usage_bears_on_dialog(const struct sip_message *message)
+bool sip_usage_bears_on_dialog(const struct sip_settings *settings, const struct sip_message *message)
 {
     if (message->status)
         return message->status > SIP_TRYING && !sip_status_is_failure(message->status) &&
-               sip_usage_creates_dialog(message->method);
+sip_usage_creates_dialog(settings, message);
     /* A peer that follows RFC 2543 may have no tag; then a Route shows that there is a dialog. */
     return message->to_tag.data || message->method == SIP_METHOD_ACK ||
            sip_message_field(message, SIP_HEADER_ROUTE);
@@ -63,9 +65,7 @@ struct sip_dialog_side sip_usage_responder(const struct sip_message *response,
 
 void sip_usage_refresh_target(struct sip_dialog_side *side, const struct sip_message *message)
 {
-    bool refreshes = sip_usage_creates_dialog(message->method) ||
-                     message->method == SIP_METHOD_UPDATE || message->method == SIP_METHOD_NOTIFY;
-    struct slice contact = refreshes && !side->is_routed
+    struct slice contact = sip_usage_refreshes_target(message->method) && !side->is_routed
                                ? sip_message_first_item(message, SIP_HEADER_CONTACT)
                                : SLICE_NONE;
 
@@ -98,42 +98,87 @@ static void subscribe(struct sip_stack *stack, struct sip_dialog *dialog, struct
     follow_subscription(stack, dialog);
 }
 
+uint32_t sip_usage_interval(const struct sip_message *message, enum sip_header header,
+                            struct slice *parameters)
+{
+    struct slice rest = sip_message_value(message, header);
+    uint32_t seconds;
+
+    if (!slice_to_number(sip_take(&rest, SIP_CLASS_DIGIT), INT32_MAX, &seconds))
+        seconds = 0;
+    if (parameters)
+        *parameters = rest;
+    return seconds;
+}
+
+static void follow_session(struct sip_stack *stack, struct sip_dialog *dialog)
+{
+    uint64_t age_s = runtime_now(stack->runtime) / 1000 - dialog->confirmed_at;
+    uint64_t lifetime_s = stack->node->settings->dialog_lifetime_s;
+    uint64_t left_s = age_s < lifetime_s ? lifetime_s - age_s : 0;
+
+    if (dialog->session_interval_s && dialog->session_interval_s < left_s)
+        left_s = dialog->session_interval_s;
+    if (dialog->state == SIP_DIALOG_CONFIRMED && dialog->has_invite_usage)
+        sip_dialog_end_in(stack, dialog, left_s * 1000);
+}
+
+static void confirm(struct sip_stack *stack, struct sip_dialog *dialog)
+{
+    dialog->state = SIP_DIALOG_CONFIRMED;
+    dialog->confirmed_at = runtime_now(stack->runtime) / 1000;
+    follow_session(stack, dialog);
+}
+
+void sip_usage_observe_timer(struct sip_stack *stack, struct sip_dialog *dialog,
+                             const struct sip_message *response)
+{
+    uint32_t interval_s = sip_usage_interval(response, SIP_HEADER_SESSION_EXPIRES, NULL);
+
+    if (interval_s == 0 && dialog->session_interval_s == 0)
+        return;
+    dialog->session_interval_s = interval_s;
+    follow_session(stack, dialog);
+}
+
 void sip_usage_established(struct sip_stack *stack, struct sip_dialog *dialog,
                            const struct sip_message *response)
 {
+    /* A NOTIFY that made the dialog need not have said how long it lasts. */
+    if (dialog->state == SIP_DIALOG_CONFIRMED && !dialog->has_invite_usage && !dialog->subscribed_until)
+        subscribe(stack, dialog, sip_message_value(response, SIP_HEADER_EXPIRES));
     if (dialog->state != SIP_DIALOG_EARLY)
         return;
+    dialog->was_answered = true;
     if (response->method == SIP_METHOD_INVITE) {
         /* The callee gives up on the ACK after 64*T1, and its BYE may take as long again. */
         dialog->state = SIP_DIALOG_ANSWERED;
         sip_dialog_end_in(stack, dialog, 2 * sip_timeout_ms(stack->node->settings));
-    } else {
-        dialog->state = SIP_DIALOG_CONFIRMED;
-        subscribe(stack, dialog, sip_message_value(response, SIP_HEADER_EXPIRES));
+        return;
     }
+    confirm(stack, dialog);
+    if (sip_usage_subscribes(response->method))
+        subscribe(stack, dialog, sip_message_value(response, SIP_HEADER_EXPIRES));
 }
 
 void sip_usage_request(struct sip_stack *stack, struct sip_dialog *dialog,
                        const struct sip_message *request)
 {
-    if (dialog->state == SIP_DIALOG_ANSWERED && request->method == SIP_METHOD_ACK) {
-        dialog->state = SIP_DIALOG_CONFIRMED;
-        if (dialog->has_invite_usage)
-            sip_dialog_end_in(stack, dialog, UINT64_MAX);
-    }
+    if (dialog->state == SIP_DIALOG_ANSWERED && request->method == SIP_METHOD_ACK)
+        confirm(stack, dialog);
 }
 
 static void notified(struct sip_stack *stack, struct sip_dialog *dialog,
-                     const struct sip_message *notify, bool is_gone)
+                     const struct sip_message *notify, unsigned status)
 {
     struct slice parameters = sip_message_value(notify, SIP_HEADER_SUBSCRIPTION_STATE);
     struct slice state = sip_take(&parameters, SIP_CLASS_TOKEN);
     struct slice duration;
 
-    if (is_gone || slice_equal_nocase(state, SLICE("terminated"))) {
+    if (status == SIP_DOES_NOT_EXIST || slice_equal_nocase(state, SLICE("terminated"))) {
         dialog->subscribed_until = 0;
         follow_subscription(stack, dialog);
-    } else if (sip_find_parameter(parameters, SLICE("expires"), &duration)) {
+    } else if (sip_status_is_success(status) && sip_find_parameter(parameters, SLICE("expires"), &duration)) {
         subscribe(stack, dialog, duration);
     }
 }
@@ -142,7 +187,6 @@ void sip_usage_outcome(struct sip_stack *stack, struct sip_dialog *dialog,
                        const struct sip_message *request, const struct sip_message *response)
 {
     unsigned status = response ? response->status : SIP_REQUEST_TIMEOUT;
-    bool is_gone = status == SIP_DOES_NOT_EXIST;
     bool ends_call = false;
 
     /* A challenged request is about to be sent again. */
@@ -154,7 +198,7 @@ void sip_usage_outcome(struct sip_stack *stack, struct sip_dialog *dialog,
         break;
     case SIP_METHOD_INVITE:
     case SIP_METHOD_UPDATE:
-        ends_call = is_gone;
+        ends_call = status == SIP_DOES_NOT_EXIST;
         break;
     case SIP_METHOD_SUBSCRIBE:
     case SIP_METHOD_REFER:
@@ -162,7 +206,7 @@ void sip_usage_outcome(struct sip_stack *stack, struct sip_dialog *dialog,
             subscribe(stack, dialog, sip_message_value(response, SIP_HEADER_EXPIRES));
         break;
     case SIP_METHOD_NOTIFY:
-        notified(stack, dialog, request, is_gone);
+        notified(stack, dialog, request, status);
         break;
     default:
         break;

@@ -6,11 +6,34 @@
 
 #include "sipstack/dialog/dialog.h"
 
-/* True if an initial request with this method can make a dialog. */
-bool sip_usage_creates_dialog(enum sip_method method);
+/* True if an initial request with the message's method can make a dialog. */
+bool sip_usage_creates_dialog(const struct sip_settings *settings, const struct sip_message *message);
+
+static inline bool sip_usage_subscribes(enum sip_method method)
+{
+    return method == SIP_METHOD_SUBSCRIBE || method == SIP_METHOD_REFER;
+}
+
+static inline bool sip_usage_refreshes_session(enum sip_method method)
+{
+    return method == SIP_METHOD_INVITE || method == SIP_METHOD_UPDATE;
+}
+
+static inline bool sip_usage_refreshes_target(enum sip_method method)
+{
+    return sip_usage_refreshes_session(method) || sip_usage_subscribes(method) || method == SIP_METHOD_NOTIFY;
+}
 
 /* False for a received message that is sure to neither belong to a dialog nor make one. */
-bool sip_usage_bears_on_dialog(const struct sip_message *message);
+bool sip_usage_bears_on_dialog(const struct sip_settings *settings, const struct sip_message *message);
+
+/* The seconds in a header such as Session-Expires, or 0. `parameters` may be NULL. */
+uint32_t sip_usage_interval(const struct sip_message *message, enum sip_header header,
+                            struct slice *parameters);
+
+/* A 2xx to INVITE or UPDATE has passed. The dialog expires if its session does (RFC 4028 §8.3). */
+void sip_usage_observe_timer(struct sip_stack *stack, struct sip_dialog *dialog,
+                             const struct sip_message *response);
 
 /* The side that sent a request, read before this node adds its own Record-Route. */
 struct sip_dialog_side sip_usage_requester(const struct sip_message *request,

@@ -19,6 +19,11 @@ static const struct sip_field no_body = {
     .id = SIP_HEADER_CONTENT_LENGTH,
 };
 
+int sip_build_no_body(struct sip_message *message)
+{
+    return sip_message_share_field(message, &no_body);
+}
+
 /* Shares the first field of each header in `once`, and every field of those in `all`. */
 static int share_fields(struct sip_message *message, const struct sip_message *origin,
                         uint64_t once, uint64_t all)
@@ -31,7 +36,7 @@ static int share_fields(struct sip_message *message, const struct sip_message *o
             return error;
         once &= ~bit;
     }
-    return sip_message_share_field(message, &no_body);
+    return sip_build_no_body(message);
 }
 
 static struct sip_message *unless_failed(struct sip_message *message, int error)

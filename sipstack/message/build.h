@@ -7,6 +7,9 @@
 struct sip_message *sip_build_response(const struct sip_message *request, unsigned status,
                                        struct slice phrase, struct slice tag);
 
+/* Adds "Content-Length: 0" at the end. */
+int sip_build_no_body(struct sip_message *message);
+
 /* §9.1 */
 struct sip_message *sip_build_cancel(const struct sip_message *invite);
 

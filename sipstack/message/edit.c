@@ -146,6 +146,55 @@ int sip_message_remove_item(struct sip_message *message, struct sip_field *field
     return 0;
 }
 
+void sip_message_remove_all(struct sip_message *message, enum sip_header header)
+{
+    for (struct sip_field *field; (field = sip_message_field(message, header));)
+        sip_message_remove(message, field);
+}
+
+int sip_message_unlist(struct sip_message *message, struct slice name, struct slice token)
+{
+    struct sip_field *field = NULL;
+
+    while ((field = sip_message_next_named(message, name, field))) {
+        for (struct slice list = sip_field_value(field); list.length > 0;) {
+            struct slice item = sip_take_list_item(&list);
+
+            if (!slice_equal_nocase(item, token))
+                continue;
+            int error = sip_message_remove_item(message, field, item);
+            if (error)
+                return error;
+            field = NULL; /* the fields have moved */
+            break;
+        }
+    }
+    return 0;
+}
+
+int sip_message_enlist(struct sip_message *message, enum sip_header header, struct slice token)
+{
+    struct sip_field *field = sip_message_field(message, header);
+
+    if (sip_message_lists(message, header, token))
+        return 0;
+    if (!field)
+        return sip_message_append(message, sip_header_name(header), token);
+    const struct slice pieces[] = {sip_field_value(field), field->value_length ? SLICE(", ") : SLICE(""), token};
+    return sip_message_replace(message, field, pieces, 3);
+}
+
+struct sip_field *sip_message_add(struct sip_message *message, enum sip_header header,
+                                  const struct slice *pieces, size_t count)
+{
+    struct sip_field field = {.id = header};
+
+    if (write_field(message, sip_header_name(header), pieces, count, &field) < 0 ||
+        insert_field(message, message->field_count, field) < 0)
+        return NULL;
+    return &message->fields[message->field_count - 1];
+}
+
 int sip_message_pop(struct sip_message *message, enum sip_header header)
 {
     struct sip_field *field = sip_message_field(message, header);

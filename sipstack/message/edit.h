@@ -35,6 +35,18 @@ void sip_message_remove(struct sip_message *message, struct sip_field *field);
 int sip_message_remove_item(struct sip_message *message, struct sip_field *field,
                             struct slice item);
 
+void sip_message_remove_all(struct sip_message *message, enum sip_header header);
+
+/* Removes a token from a comma list, wherever it stands, in any letter case. */
+int sip_message_unlist(struct sip_message *message, struct slice name, struct slice token);
+
+/* Adds a token to a comma-list header, unless it is there. */
+int sip_message_enlist(struct sip_message *message, enum sip_header header, struct slice token);
+
+/* Adds a field at the end, whose value is the pieces joined. Returns it, or NULL. */
+struct sip_field *sip_message_add(struct sip_message *message, enum sip_header header,
+                                  const struct slice *pieces, size_t count);
+
 /* Removes the first item of a comma-list header. Returns -ENOENT if there is none. */
 int sip_message_pop(struct sip_message *message, enum sip_header header);
 

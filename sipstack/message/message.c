@@ -62,6 +62,8 @@ struct sip_message *sip_message_clone(struct sip_message *message)
 
     if (!clone)
         return NULL;
+    clone->marks = message->marks;
+    clone->contact_listener = message->contact_listener;
     clone->status = message->status;
     clone->start_line = message->start_line;
     clone->uri = message->uri;
@@ -111,6 +113,23 @@ int sip_message_own(struct sip_message *message)
     for (size_t i = 0; i < sizeof(message->parts) / sizeof(*message->parts); i++)
         relocate(&message->parts[i].data, borrowed, copy);
     message->borrowed = SLICE_NONE;
+    return 0;
+}
+
+int sip_message_absorb(struct sip_message *message, size_t first_shared_field)
+{
+    size_t length = message->tail.length;
+
+    for (size_t i = first_shared_field; i < message->field_count; i++)
+        length += message->fields[i].length;
+    char *copy = sip_message_reserve(message, length);
+    if (!copy)
+        return -ENOMEM;
+    for (size_t i = first_shared_field; i < message->field_count; i++) {
+        message->fields[i].line = memcpy(copy, message->fields[i].line, message->fields[i].length);
+        copy += message->fields[i].length;
+    }
+    message->tail.data = memcpy(copy, message->tail.data, message->tail.length);
     return 0;
 }
 
@@ -178,6 +197,16 @@ bool sip_items_next(struct sip_items *items, struct slice *item)
     }
     *item = sip_take_list_item(&items->rest);
     return true;
+}
+
+bool sip_message_lists(const struct sip_message *message, enum sip_header header, struct slice token)
+{
+    struct sip_items items = sip_message_items(message, header);
+
+    for (struct slice item; sip_items_next(&items, &item);)
+        if (slice_equal_nocase(item, token))
+            return true;
+    return false;
 }
 
 struct slice sip_message_first_item(const struct sip_message *message, enum sip_header header)

@@ -33,8 +33,13 @@ struct sip_message {
     struct pool *pool;
     struct sip_storage *storage;
     struct slice borrowed;
-    struct sip_message *next; /* free for whoever holds the message */
     uint32_t references;
+
+    /* Free for whoever holds the message. A clone gets the first two. */
+    uint16_t marks;
+    uint16_t contact_listener;
+    struct sip_message *next;
+    void *context;
 
     uint16_t status;        /* 0 for a request */
     enum sip_method method; /* of a response: the one in its CSeq */
@@ -49,9 +54,10 @@ struct sip_message {
             struct slice call_id;
             struct slice from_tag;
             struct slice to_tag;
-            struct slice tail; /* the empty line and the body */
+            struct slice tail;         /* the empty line and the body */
+            struct slice popped_route; /* not passed on to a clone */
         };
-        struct slice parts[7];
+        struct slice parts[8];
     };
 
     uint64_t headers; /* includes every header that is present */
@@ -72,6 +78,9 @@ struct sip_message *sip_message_clone(struct sip_message *message);
 
 /* Stops borrowing, by copying the received bytes. Does nothing the second time. */
 int sip_message_own(struct sip_message *message);
+
+/* Copies the body, and the fields from this one on, which point into an unrelated message. */
+int sip_message_absorb(struct sip_message *message, size_t first_shared_field);
 
 static inline struct sip_message *sip_message_hold(struct sip_message *message)
 {
@@ -154,6 +163,9 @@ static inline struct sip_items sip_message_items(const struct sip_message *messa
 }
 
 bool sip_items_next(struct sip_items *items, struct slice *item);
+
+/* True if a comma-list header has the token, in any letter case. */
+bool sip_message_lists(const struct sip_message *message, enum sip_header header, struct slice token);
 
 /* The first item of a comma-list header, or SLICE_NONE. */
 struct slice sip_message_first_item(const struct sip_message *message, enum sip_header header);

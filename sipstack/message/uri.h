@@ -32,6 +32,9 @@ int sip_uri_parse(struct slice text, struct sip_uri *uri);
 /* Looks for a parameter, whose name may be escaped or in any letter case. `value` may be NULL. */
 bool sip_uri_parameter(const struct sip_uri *uri, struct slice name, struct slice *value);
 
+/* The value, still escaped, of one of the URI's headers; or SLICE_NONE. */
+struct slice sip_uri_header(const struct sip_uri *uri, struct slice name);
+
 /* Equivalence by RFC 3261 §19.1.4, or RFC 3966 §4. Other schemes must match byte for byte. */
 bool sip_uri_equal(const struct sip_uri *a, const struct sip_uri *b);
 

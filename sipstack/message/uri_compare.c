@@ -124,6 +124,17 @@ static struct sip_parameter take_header(struct slice *headers)
                                   slice_between(equals + 1, slice_end(header))};
 }
 
+struct slice sip_uri_header(const struct sip_uri *uri, struct slice name)
+{
+    for (struct slice rest = uri->headers; rest.length > 0;) {
+        struct sip_parameter header = take_header(&rest);
+
+        if (same_text(header.name, name, ANY_CASE))
+            return header.value;
+    }
+    return SLICE_NONE;
+}
+
 static bool headers_are_among(struct slice wanted, struct slice all)
 {
     while (wanted.length > 0) {

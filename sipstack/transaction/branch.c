@@ -1,6 +1,7 @@
 #include "sipstack/transaction/branch.h"
 
 #include "sipstack/message/edit.h"
+#include "sipstack/transport/steering.h"
 
 enum {
     ID_DIGITS = 16,
@@ -24,6 +25,7 @@ int sip_branch_push_via(const struct sip_stack *stack, struct sip_message *reque
     writer_put(&writer, SLICE(";branch=" SIP_MAGIC_COOKIE));
     writer_put_hex(&writer, branch.id, ID_DIGITS);
     write_digest(&writer, branch.loop_digest);
+    sip_steering_write(&writer, stack, request);
     return sip_message_push(request, SIP_HEADER_VIA, writer_text(&writer));
 }
 

@@ -198,6 +198,11 @@ int sip_server_respond(struct sip_stack *stack, struct sip_server *server,
     return error;
 }
 
+const struct flow *sip_server_flow(const struct sip_server *server)
+{
+    return &server->flow;
+}
+
 static void terminate(struct sip_stack *stack, struct sip_server *server)
 {
     table_remove(&stack->servers, &server->entry);

@@ -8,6 +8,7 @@
 #include "sipstack/reply.h"
 #include "sipstack/transaction/client.h"
 #include "sipstack/transaction/server.h"
+#include "sipstack/transport/steering.h"
 
 /* The contents of a letter to a call's owner. The text follows the used part of the scan. */
 struct hand_off {
@@ -130,7 +131,7 @@ static void stage_message(struct sip_stack *stack, struct stage *stage, const st
     if (!message->status)
         staged->key_hash = stage->servers[stage->server_count++] =
             sip_server_hash(stack, message, &staged->parsed.via);
-    if (sip_usage_bears_on_dialog(message))
+    if (sip_usage_bears_on_dialog(stack->node->settings, message))
         message->dialog_hash = stage->dialogs[stage->dialog_count++] =
             sip_dialog_hash(stack, call_hash, message->from_tag, message->to_tag);
 }
@@ -213,7 +214,7 @@ static void steer(struct sip_stack *stack, struct stage *stage, const struct flo
 
     struct slice call_id = sip_scan_find(text, &scan, SIP_HEADER_CALL_ID);
     uint64_t call_hash = sip_stack_hash(stack, 0, call_id);
-    struct sip_stack *owner = stack->node->stacks[sip_owner_of(stack->node, call_hash)];
+    struct sip_stack *owner = stack->node->stacks[sip_steering_choose(stack->node, text, &scan, call_hash)];
     if (owner == stack || !call_id.data || scan.fault)
         stage_message(stack, stage, source, text, &scan, call_hash);
     else

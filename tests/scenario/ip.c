@@ -227,7 +227,7 @@ TEST(bad_late_and_surplus_fragments_are_dropped_by_name)
     send_part(datagram, 4, 0, 800);
     rig_wait(2000);
     CHECK_EQUAL(rig_counter("drop_fragment_timeout"), 1);
-    for (uint16_t id = 100; id < 100 + REASSEMBLY_SLOTS + 1; id++) {
+    for (int id = 100; id < 100 + REASSEMBLY_SLOTS + 1; id++) {
         send_part(datagram, id, 0, 800);
         rig_wait(1);
     }

@@ -1,5 +1,6 @@
-/* What applications may read and change of requests, responses and their messages. */
-#include "container/request.h"
+/* What applications may read and change of a message's headers and body. */
+#include "container/contact.h"
+#include "container/ua/sdp.h"
 #include "sipstack/message/edit.h"
 #include "sipstack/message/syntax.h"
 
@@ -10,42 +11,9 @@ static const uint64_t system_headers =
     SIP_HEADER_BIT(PATH) | SIP_HEADER_BIT(RSEQ) | SIP_HEADER_BIT(RACK) |
     SIP_HEADER_BIT(MAX_FORWARDS) | SIP_HEADER_BIT(CONTENT_LENGTH);
 
-enum sip_method sip_request_method(const struct sip_request *request)
+struct slice sip_message_method(const struct sip_message *message)
 {
-    return request->method;
-}
-
-const struct sip_uri *sip_request_uri(const struct sip_request *request)
-{
-    struct sip_uri *uri = &request->container->request_uri;
-
-    sip_uri_parse(request->message ? request->message->uri : SLICE_NONE, uri);
-    return uri;
-}
-
-struct sip_message *sip_request_message(const struct sip_request *request)
-{
-    return request->message;
-}
-
-bool sip_request_is_trusted(const struct sip_request *request)
-{
-    return request_first(request)->entry->is_trusted;
-}
-
-unsigned sip_response_status(const struct sip_response *response)
-{
-    return response->message->status;
-}
-
-struct sip_message *sip_response_message(const struct sip_response *response)
-{
-    return response->message;
-}
-
-struct sip_request *sip_response_request(const struct sip_response *response)
-{
-    return response->request;
+    return message->method_name;
 }
 
 struct slice sip_header_get(const struct sip_message *message, const char *name, size_t index)
@@ -72,11 +40,28 @@ struct slice sip_header_get_item(const struct sip_message *message, const char *
     return SLICE_NONE;
 }
 
-static int check_name(const char *name)
+bool sip_header_has_item(const struct sip_message *message, const char *name, const char *item)
+{
+    struct slice found;
+
+    for (size_t i = 0; (found = sip_header_get_item(message, name, i)).data; i++)
+        if (slice_equal_nocase(found, slice_of(item)))
+            return true;
+    return false;
+}
+
+bool sip_header_is_system(const char *name)
+{
+    return system_headers >> sip_header_from_name(slice_of(name)) & 1;
+}
+
+static int check_name(const struct sip_message *message, const char *name)
 {
     if (!sip_is_token(slice_of(name)))
         return -EINVAL;
-    return system_headers >> sip_header_from_name(slice_of(name)) & 1 ? -EPERM : 0;
+    enum sip_header header = sip_header_from_name(slice_of(name));
+
+    return system_headers >> header & 1 || (header == SIP_HEADER_CONTACT && contact_is_target(message)) ? -EPERM : 0;
 }
 
 static void remove_after(struct sip_message *message, const char *name,
@@ -90,7 +75,7 @@ static void remove_after(struct sip_message *message, const char *name,
 
 int sip_header_add(struct sip_message *message, const char *name, struct slice value)
 {
-    int error = check_name(name);
+    int error = check_name(message, name);
 
     return error ? error : sip_message_append(message, slice_of(name), value);
 }
@@ -101,7 +86,7 @@ int sip_header_set(struct sip_message *message, const char *name, struct slice v
 
     if (!first)
         return sip_header_add(message, name, value);
-    int error = check_name(name);
+    int error = check_name(message, name);
     if (!error)
         error = sip_message_replace(message, first, &value, 1);
     if (!error)
@@ -111,11 +96,40 @@ int sip_header_set(struct sip_message *message, const char *name, struct slice v
 
 int sip_header_remove(struct sip_message *message, const char *name)
 {
-    int error = check_name(name);
+    int error = check_name(message, name);
 
     if (!error)
         remove_after(message, name, NULL);
     return error;
+}
+
+int sip_header_remove_item(struct sip_message *message, const char *name, const char *item)
+{
+    int error = check_name(message, name);
+
+    return error ? error : sip_message_unlist(message, slice_of(name), slice_of(item));
+}
+
+int sip_header_replace(struct sip_message *message, const char *name, size_t index, struct slice value)
+{
+    struct sip_field *field = NULL;
+    int error = check_name(message, name);
+
+    if (error)
+        return error;
+    while ((field = sip_message_next_named(message, slice_of(name), field)) && index > 0)
+        index--;
+    if (!field)
+        return -ENOENT;
+    if (value.data)
+        return sip_message_replace(message, field, &value, 1);
+    sip_message_remove(message, field);
+    return 0;
+}
+
+bool sip_body_has_sdp(const struct sip_message *message)
+{
+    return sdp_is_present(message);
 }
 
 struct slice sip_body_get(const struct sip_message *message)
@@ -131,5 +145,9 @@ int sip_body_set(struct sip_message *message, const char *content_type, struct s
         return -EINVAL;
     int error = content_type ? sip_header_set(message, name, slice_of(content_type))
                              : sip_header_remove(message, name);
-    return error ? error : sip_message_set_body(message, body);
+    if (!error)
+        error = sip_message_set_body(message, body);
+    if (!error)
+        message->marks |= MARK_OWN_BODY;
+    return error;
 }

@@ -1,0 +1,157 @@
+#include "container/diversion.h"
+
+#include "container/proxy.h"
+#include "container/route.h"
+#include "sipstack/message/edit.h"
+#include "sipstack/transport/locate.h"
+#include "sipstack/transport/steering.h"
+
+#define PARAMETER "tds"
+
+enum {
+    WORD_DIGITS = 16,
+    STATE_WORDS = (sizeof(struct resumption) + 7) / 8,
+};
+
+/* The state, then its MAC. The Call-ID is left out of that, for a B2BUA on the way may change it. */
+union signed_state {
+    struct resumption resumption;
+    uint64_t words[STATE_WORDS + 1];
+};
+
+static uint64_t mac_of(const struct container *container, const union signed_state *state)
+{
+    return sip_stack_hash(&container->stack, UINT64_MAX, (struct slice){(const char *)state, STATE_WORDS * 8});
+}
+
+static uint32_t now_s(const struct container *container)
+{
+    return runtime_now(container->stack.runtime) / 1000;
+}
+
+bool diversion_is_external(const struct container *container, const struct router_decision *decision)
+{
+    struct sip_uri uri;
+
+    return sip_uri_parse(slice_of(decision->route), &uri) == 0 && !sip_is_local_uri(container->stack.node, &uri);
+}
+
+/* `state` has been zeroed, padding and all. A worker below 0 leaves the choice to the Call-ID. */
+static int push_own_route(struct branch *branch, union signed_state *state, unsigned listener, int worker)
+{
+    struct container *container = branch->request->container;
+    const struct sip_settings *settings = container_settings(container);
+    struct writer route = container_scratch(container);
+    struct resumption *resumption = &state->resumption;
+
+    /* A server on the way may ring for as long as timer C allows before it sends the request on. */
+    resumption->deadline_s = now_s(container) + settings->timer_c_s + sip_timeout_ms(settings) / 1000;
+    resumption->hop = branch->hop;
+    resumption->depth = branch->request->depth;
+    resumption->interface = branch->interface;
+    resumption->is_trusted = sip_request_is_trusted(branch->request);
+    resumption->is_retargeted = branch->is_retargeted;
+    state->words[STATE_WORDS] = mac_of(container, state);
+
+    writer_put(&route, SLICE("<sip:"));
+    writer_put(&route, container->stack.node->network->listeners[listener].host_port);
+    writer_put(&route, SLICE(";lr"));
+    if (worker >= 0)
+        sip_steering_mark(&route, container->stack.node, worker);
+    writer_put(&route, SLICE(";" PARAMETER "="));
+    for (size_t i = 0; i <= STATE_WORDS; i++)
+        writer_put_hex(&route, state->words[i], WORD_DIGITS);
+    writer_put_char(&route, '>');
+    return sip_message_push(branch->message, SIP_HEADER_ROUTE, writer_text(&route));
+}
+
+static enum sip_reason start(struct sip_request *request, struct branch **branch)
+{
+    request->state = REQUEST_OPEN;
+    if (proxy_add_branch(request, NULL, NULL, NULL, branch) == 0)
+        return SIP_REASON_NONE;
+    return request->refusal ? request->refusal : SIP_REASON_OVERLOAD;
+}
+
+/* The branch follows its Route, whatever the applications chose for the end of the chain. */
+static enum sip_reason finish(struct branch *branch, int error)
+{
+    branch->hop = (struct endpoint){0};
+    branch->interface = 0;
+    branch->is_retargeted = true;
+    return error ? SIP_REASON_OVERLOAD : SIP_REASON_NONE;
+}
+
+static int push_route_back(struct branch *branch, const struct sip_uri *server, const struct router_decision *decision)
+{
+    const struct network *network = branch->request->container->stack.node->network;
+    struct flow flow = request_first(branch->request)->entry->source;
+    union signed_state state;
+    struct endpoint peer;
+
+    if (!sip_locate(server, &peer))
+        network_select(network, &peer, flow.listener, &flow);
+    memset(&state, 0, sizeof(state));
+    state.resumption.context = routing_new_context();
+    state.resumption.context.state = decision->state;
+    state.resumption.context.directive = ROUTER_CONTINUE;
+    return push_own_route(branch, &state, flow.listener, -1);
+}
+
+enum sip_reason diversion_route(struct sip_request *request, const struct router_decision *decision)
+{
+    struct branch *branch;
+    struct sip_uri server;
+    enum sip_reason refusal = start(request, &branch);
+
+    if (refusal)
+        return refusal;
+    int error = sip_uri_parse(slice_of(decision->route), &server);
+    if (!error && decision->modifier == ROUTER_ROUTE_BACK)
+        error = push_route_back(branch, &server, decision);
+    return finish(branch, error ? error : route_push(branch->message, &server, true));
+}
+
+enum sip_reason diversion_relocate(struct sip_request *request, const struct router_context *context,
+                                   unsigned worker, unsigned moves)
+{
+    union signed_state state;
+    struct branch *branch;
+    enum sip_reason refusal = start(request, &branch);
+
+    if (refusal)
+        return refusal;
+    sip_stack_count(&request->container->stack, SIP_COUNT_CALLS_RELOCATED);
+    branch->continues_on = worker + 1;
+    memset(&state, 0, sizeof(state));
+    state.resumption.context = *context;
+    state.resumption.moves = moves;
+    state.resumption.is_relocated = true;
+
+    /* What the request was aimed by may have been in its Route. */
+    struct slice popped = request->message->popped_route;
+    int error = popped.data && *popped.data == '<' ? sip_message_push(branch->message, SIP_HEADER_ROUTE, popped) : 0;
+    if (!error)
+        error = push_own_route(branch, &state, request_first(request)->entry->source.listener, (int)worker);
+    return finish(branch, error);
+}
+
+int diversion_resume(const struct container *container, const struct sip_message *request,
+                     struct resumption *resumption)
+{
+    union signed_state state;
+    struct sip_uri uri;
+    struct slice text;
+
+    if (sip_address_uri(request->popped_route, &uri) < 0 || !sip_uri_parameter(&uri, SLICE(PARAMETER), &text))
+        return -ENOENT;
+    if (text.length != (STATE_WORDS + 1) * WORD_DIGITS)
+        return -EACCES;
+    for (size_t i = 0; i <= STATE_WORDS; i++)
+        if (!slice_to_hex(slice_head(slice_after(text, i * WORD_DIGITS), WORD_DIGITS), &state.words[i]))
+            return -EACCES;
+    if (state.words[STATE_WORDS] != mac_of(container, &state) || state.resumption.deadline_s < now_s(container))
+        return -EACCES;
+    *resumption = state.resumption;
+    return 0;
+}

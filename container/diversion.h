@@ -1,0 +1,35 @@
+/*
+ * Sending a request out in the middle of its chain: by the router's ROUTE or ROUTE_BACK, or to
+ * another worker of this node.
+ *
+ * One that is to come back carries a Route with the state of its chain, signed and good for a
+ * limited time. A request that is moved to another worker is proxied to this node itself, so that
+ * each worker has transactions and a dialog of its own, and shares nothing.
+ */
+#pragma once
+
+#include "container/request.h"
+
+/* The state in the Route. */
+struct resumption {
+    struct router_context context;
+    uint32_t deadline_s;
+    struct endpoint hop;
+    uint8_t depth;
+    uint8_t interface;
+    uint8_t moves; /* see targeting.h */
+    bool is_trusted;
+    bool is_retargeted;
+    bool is_relocated; /* it never left the node, so its source says nothing about it */
+};
+
+bool diversion_is_external(const struct container *container, const struct router_decision *decision);
+
+/* These give a stop that has no session its one branch. They return why not. */
+enum sip_reason diversion_route(struct sip_request *request, const struct router_decision *decision);
+enum sip_reason diversion_relocate(struct sip_request *request, const struct router_context *context,
+                                   unsigned worker, unsigned moves);
+
+/* Reads the request's popped Route. Returns -ENOENT if it has no state, -EACCES if that is false. */
+int diversion_resume(const struct container *container, const struct sip_message *request,
+                     struct resumption *resumption);

@@ -1,0 +1,146 @@
+/* What applications may do with requests and responses. */
+#include "container/proxy.h"
+#include "container/route.h"
+#include "container/targeting.h"
+#include "container/ua/server.h"
+#include "sipstack/reply.h"
+
+enum sip_method sip_request_method(const struct sip_request *request)
+{
+    return request->method;
+}
+
+bool sip_request_is_initial(const struct sip_request *request)
+{
+    return request->is_initial;
+}
+
+const struct sip_uri *sip_request_uri(const struct sip_request *request)
+{
+    struct sip_uri *uri = &request->container->request_uri;
+
+    sip_uri_parse(request->message ? request->message->uri : SLICE_NONE, uri);
+    return uri;
+}
+
+struct sip_message *sip_request_message(const struct sip_request *request)
+{
+    return request->message;
+}
+
+struct sip_session *sip_request_session(const struct sip_request *request)
+{
+    return request->dialog && request->container->on_path ? request->container->on_path : request->session;
+}
+
+bool sip_request_is_trusted(const struct sip_request *request)
+{
+    return request_first(request)->entry->is_trusted;
+}
+
+int sip_request_source(const struct sip_request *request, struct endpoint *peer, const char **interface)
+{
+    const struct sip_request *first = request_first(request);
+
+    if (first->is_outgoing)
+        return -ENOENT;
+    *peer = first->entry->source.peer;
+    *interface = network_interface_of(request->container->stack.node->network, &first->entry->source)->name;
+    return 0;
+}
+
+struct slice sip_request_popped_route(const struct sip_request *request)
+{
+    return request->message ? request->message->popped_route : SLICE_NONE;
+}
+
+struct slice sip_request_initial_popped_route(const struct sip_request *request)
+{
+    return sip_request_popped_route(request_first(request));
+}
+
+struct sip_session *sip_request_target(const struct sip_request *request)
+{
+    if (!request->message || !request->session)
+        return NULL;
+    struct named_leg leg = targeting_named_leg(request->container, request->message);
+
+    return leg.sip && !leg.is_remote && !leg.sip->is_invalid && leg.sip->app == request->session->app ? leg.sip : NULL;
+}
+
+int sip_request_push_route(struct sip_request *request, const struct sip_uri *route)
+{
+    if (!request->is_initial)
+        return -EPERM;
+    if (request->is_closed || (request->is_outgoing && request->state != REQUEST_ARRIVED))
+        return -EALREADY;
+    int error = route_push(request->message, route, false);
+    if (!error)
+        request->has_own_route = true;
+    return error;
+}
+
+static int check_response(const struct sip_request *request, unsigned status, const char *phrase)
+{
+    const bool is_on_path = request->dialog && request->container->on_path;
+
+    if (request_is_decided(request))
+        return -EALREADY;
+    if (request->method == SIP_METHOD_ACK || status <= SIP_TRYING || status > 699 ||
+        (phrase && strpbrk(phrase, "\r\n")))
+        return -EINVAL;
+    /* A proxy cannot accept a re-INVITE, whose ACK is not its to take. */
+    if (is_on_path ? request->method == SIP_METHOD_INVITE && !sip_status_is_failure(status)
+                   : request->is_outgoing || !request->session)
+        return -EPERM;
+    return 0;
+}
+
+int sip_request_respond(struct sip_request *request, unsigned status, const char *phrase,
+                        struct sip_message **response)
+{
+    struct sip_message *message;
+    int error = check_response(request, status, phrase);
+
+    if (error)
+        return error;
+    if (request->dialog || (sip_status_is_failure(status) && proxy_is_pending(request))) {
+        message = sip_reply_build(&request->container->stack, request->message, status, slice_of(phrase));
+        if (!message)
+            return -ENOMEM;
+        if (request->dialog)
+            request_queue_response(request, message);
+        else
+            error = proxy_add_virtual_branch(request, message);
+    } else {
+        error = ua_server_respond(request, request->session, status, slice_of(phrase), NULL, &message);
+    }
+    if (!error && response)
+        *response = message;
+    return error;
+}
+
+unsigned sip_response_status(const struct sip_response *response)
+{
+    return response->message->status;
+}
+
+struct sip_message *sip_response_message(const struct sip_response *response)
+{
+    return response->message;
+}
+
+struct sip_request *sip_response_request(const struct sip_response *response)
+{
+    return response->request;
+}
+
+struct sip_session *sip_response_session(const struct sip_response *response)
+{
+    return response->session;
+}
+
+bool sip_response_is_local(const struct sip_response *response)
+{
+    return response->message->marks & MARK_REFUSAL;
+}

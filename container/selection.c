@@ -1,0 +1,81 @@
+#include "container/selection.h"
+
+#include "container/branch.h"
+#include "container/diversion.h"
+#include "container/targeting.h"
+
+static enum sip_reason open_session(struct sip_request *request, struct app_session *session,
+                                    const struct router_decision *decision)
+{
+    struct sip_session *sip = session ? sip_session_create(session) : NULL;
+
+    if (!sip)
+        return SIP_REASON_OVERLOAD;
+    if (!request->is_first)
+        sip->previous = sip_session_hold(request_path_end(request->parent->request));
+    sip->request = request;
+    sip->subscriber = decision->subscriber;
+    sip->router_state = decision->state;
+    sip->region = decision->region;
+    sip->depth = request->depth;
+    request->session = sip;
+    return SIP_REASON_NONE;
+}
+
+static enum sip_reason enter_application(struct sip_request *request,
+                                         const struct application *application,
+                                         const struct router_context *context,
+                                         const struct router_decision *decision)
+{
+    struct container *container = request->container;
+
+    if (!request->is_initial && !application->type->takes_unknown_dialogs)
+        return SIP_REASON_NO_DIALOG;
+    if (request->depth >= SESSION_MAX_CHAIN)
+        return SIP_REASON_LOOP;
+    if (!application->type->is_targetable && !application->type->session_key) {
+        request->depth++;
+        return open_session(request, session_create(container, application, request->depth), decision);
+    }
+
+    struct target target = targeting_choose(request, application);
+    if (target.worker != container->stack.runtime->index)
+        return diversion_relocate(request, context, target.worker, target.moves);
+    request->depth++;
+    return open_session(request, target.session ? target.session : targeting_create(request, application), decision);
+}
+
+static enum sip_reason apply(struct sip_request *request, const struct router_context *context,
+                             const struct router_decision *decision)
+{
+    const struct application *application =
+        decision->application == ROUTER_NO_APPLICATION
+            ? NULL
+            : &request->container->deployment->applications[decision->application];
+
+    /* A stranger gets as far as the router's own routes only behind a public application. */
+    if (decision->modifier != ROUTER_NO_ROUTE && diversion_is_external(request->container, decision))
+        return request->depth == 0 && !sip_request_is_trusted(request) ? SIP_REASON_UNTRUSTED
+                                                                       : diversion_route(request, decision);
+    if (application && application->has_failed)
+        return SIP_REASON_APPLICATION_FAILED;
+    if (!sip_request_is_trusted(request) &&
+        (application ? application->access != APPLICATION_PUBLIC : request->depth == 0))
+        return SIP_REASON_UNTRUSTED;
+    if (decision->modifier != ROUTER_NO_ROUTE)
+        request->message->popped_route = slice_of(decision->route);
+    return application ? enter_application(request, application, context, decision) : SIP_REASON_NONE;
+}
+
+void selection_apply(struct sip_request *request, const struct router_context *context,
+                     const struct router_decision *decision)
+{
+    if (request->state != REQUEST_ROUTING)
+        return;
+    request->state = REQUEST_ARRIVED;
+    enum sip_reason refusal = apply(request, context, decision);
+
+    if (refusal)
+        request_refuse(request, refusal);
+    request_schedule(request);
+}

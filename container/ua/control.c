@@ -1,0 +1,163 @@
+/* What an application may change of its own requests before they go, and how it ends them. */
+#include "container/proxy.h"
+#include "container/ua/client.h"
+#include "container/ua/exchange.h"
+#include "container/ua/requests.h"
+#include "sipstack/message/edit.h"
+#include "sipstack/transport/locate.h"
+
+static int check_unsent(const struct sip_request *request)
+{
+    if (!request->is_outgoing || !request->is_initial)
+        return -EPERM;
+    return request->state == REQUEST_ARRIVED ? 0 : -EALREADY;
+}
+
+int ua_set_uri(struct sip_request *request, const struct sip_uri *uri)
+{
+    int error = check_unsent(request);
+
+    if (!error)
+        error = sip_message_set_uri(request->message, uri);
+    if (!error)
+        request->exchange->is_retargeted = true;
+    return error;
+}
+
+static int set_party(struct sip_request *request, enum sip_header header, struct slice text)
+{
+    struct sip_address address;
+    struct sip_uri uri;
+    int error = check_unsent(request);
+
+    if (error)
+        return error;
+    if (sip_address_parse(text, &address) < 0 || address.tag.data || sip_uri_parse(address.uri, &uri) < 0)
+        return -EINVAL;
+    const struct slice pieces[] = {text, SLICE(";tag="), request->message->from_tag};
+    return sip_message_replace(request->message, sip_message_field(request->message, header), pieces,
+                               header == SIP_HEADER_FROM ? 3 : 1);
+}
+
+int ua_set_from(struct sip_request *request, struct slice address)
+{
+    return set_party(request, SIP_HEADER_FROM, address);
+}
+
+int ua_set_to(struct sip_request *request, struct slice address)
+{
+    return set_party(request, SIP_HEADER_TO, address);
+}
+
+int ua_set_hop(struct sip_request *request, const struct sip_uri *hop)
+{
+    struct endpoint peer;
+    int error = check_unsent(request);
+
+    if (!error && sip_locate(hop, &peer))
+        error = -EHOSTUNREACH;
+    if (!error && !request->exchange->hop.port)
+        request->exchange->hop = peer;
+    return error;
+}
+
+int ua_set_interface(struct sip_request *request, const char *name)
+{
+    int error = check_unsent(request);
+
+    return error ? error : proxy_name_interface(request, name, &request->interface);
+}
+
+int ua_set_timeout(struct sip_request *request, uint32_t milliseconds)
+{
+    int error = milliseconds > INT32_MAX ? -EINVAL : check_unsent(request);
+
+    if (!error)
+        request->timeout_ms = milliseconds;
+    return error;
+}
+
+int ua_set_directive(struct sip_request *request, enum router_directive directive,
+                     const struct sip_session *origin)
+{
+    int error = (directive == ROUTER_NEW) == !origin ? check_unsent(request) : -EINVAL;
+
+    if (error)
+        return error;
+    request->exchange->directive = directive;
+    request->session->router_state = origin ? origin->router_state : (struct router_state){0};
+    if (origin)
+        request->depth = request->session->depth = origin->depth;
+    return 0;
+}
+
+int ua_cancel(struct sip_request *request, const char *reason)
+{
+    if (!request->is_outgoing || (reason && strpbrk(reason, "\r\n")))
+        return -EINVAL;
+    if (request_is_decided(request) || request->is_cancelled)
+        return -EALREADY;
+    if (request->state == REQUEST_ARRIVED && request->tickets == 0) {
+        request_queue_response(request, NULL);
+        return 0;
+    }
+    if (request->method != SIP_METHOD_INVITE)
+        return -EINVAL;
+
+    /* While a CANCEL is being shown, its Reason goes on with this one. */
+    int error = branch_order_cancel(request->branches, reason ? slice_of(reason) : request->container->cancel_reason);
+    if (error)
+        return error;
+    request->is_cancelled = true;
+    request->exchange->is_unwanted = request->is_initial;
+    return 0;
+}
+
+bool ua_has_another_early_dialog(const struct sip_session *sip)
+{
+    for (const struct sip_session *other = sip->app->sip_sessions; other; other = other->sibling)
+        if (other != sip && other->request == sip->request && other->state == SIP_SESSION_EARLY)
+            return true;
+    return false;
+}
+
+static int end_dialog(struct leg *leg)
+{
+    struct sip_stack *stack = &leg_container(leg)->stack;
+    struct sip_request *bye;
+    int error = leg->dialog->has_invite_usage ? requests_create_in_dialog(leg->sip, SLICE("BYE"), NULL, &bye) : -EPERM;
+
+    if (!error) {
+        bye->exchange->is_hidden = true;
+        return 0;
+    }
+    /* There is no BYE to send, or no memory for it: the dialog is just forgotten. */
+    leg_end_call(leg);
+    leg->dialog->has_expired = true;
+    sip_dialog_end_in(stack, leg->dialog, 0);
+    return error == -EPERM ? 0 : error;
+}
+
+int ua_hang_up(struct sip_session *sip)
+{
+    struct sip_request *initial = sip->state < SIP_SESSION_CONFIRMED ? sip->request : NULL;
+    struct leg *leg = leg_alive(sip);
+
+    if (initial && !initial->is_outgoing && proxy_is_pending(initial))
+        return -EPERM;
+    if (initial && !ua_has_another_early_dialog(sip)) {
+        if (!initial->is_outgoing)
+            request_refuse(initial, SIP_REASON_NO_BRANCH);
+        else if (ua_cancel(initial, NULL) == -EINVAL)
+            initial->exchange->is_unwanted = true;
+        return 0;
+    }
+    if (!leg || leg->call_has_ended)
+        return 0;
+    /* Another fork has answered. This one is being cancelled, and is ended if it answers too. */
+    if (!initial && sip->state < SIP_SESSION_CONFIRMED) {
+        leg->is_unwanted = true;
+        return 0;
+    }
+    return end_dialog(leg);
+}

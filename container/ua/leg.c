@@ -1,0 +1,133 @@
+#include "container/ua/leg.h"
+
+#include "container/ua/compose.h"
+#include "container/ua/exchange.h"
+#include "container/ua/reliable.h"
+#include "sipstack/dialog/usage.h"
+
+static struct pool *pool_of(const struct leg *leg)
+{
+    return container_pool(leg_container(leg));
+}
+
+int leg_learn_routes(struct leg *leg, const struct sip_message *message)
+{
+    struct writer writer = container_scratch(leg_container(leg));
+
+    return text_set(pool_of(leg), &leg->routes, compose_route_set(&writer, message));
+}
+
+int leg_learn_target(struct leg *leg, const struct sip_message *message)
+{
+    struct sip_address contact;
+
+    if (leg->sip->details->timer_interval_s && sip_message_field(message, SIP_HEADER_ALLOW))
+        leg->peer_allows_update = sip_message_lists(message, SIP_HEADER_ALLOW, SLICE("UPDATE"));
+    if (sip_address_parse(sip_message_first_item(message, SIP_HEADER_CONTACT), &contact) < 0 ||
+        slice_equal(contact.uri, text_slice(leg->target)))
+        return 0;
+    return text_set(pool_of(leg), &leg->target, contact.uri);
+}
+
+/* Takes a reference to the session. `message` is the peer's. */
+static int bind_leg(struct sip_dialog *dialog, enum sip_role role, struct sip_session *sip,
+                    struct slice local, const struct sip_message *message)
+{
+    struct pool *pool = container_pool(sip_session_container(sip));
+    struct leg *leg = sip_session_details(sip) ? pool_allocate(pool, sizeof(*leg)) : NULL;
+
+    dialog->ends[role] = sip;
+    if (!leg)
+        return -ENOMEM;
+    leg_free(sip->details->leg); /* of an early dialog that has ended */
+    *leg = (struct leg){.sip = sip, .dialog = dialog, .role = role, .local_cseq = sip->details->first_cseq};
+    sip->details->leg = leg;
+    sip->is_bound = true;
+
+    int error = text_set(pool, &leg->local, local);
+    if (!error)
+        error = text_set(pool, &leg->remote, sip_message_value(message, message->status ? SIP_HEADER_TO : SIP_HEADER_FROM));
+    if (!error)
+        error = leg_learn_routes(leg, message);
+    return error ? error : leg_learn_target(leg, message);
+}
+
+int leg_bind_caller(struct sip_dialog *dialog, struct sip_session *origin, const struct sip_message *message)
+{
+    struct sip_session *sip = origin->is_bound ? sip_session_derive(origin) : sip_session_hold(origin);
+
+    if (!sip)
+        return -ENOMEM;
+    return bind_leg(dialog, SIP_CALLER, sip, sip_message_value(message, message->status ? SIP_HEADER_FROM : SIP_HEADER_TO), message);
+}
+
+int leg_bind_callee(struct sip_dialog *dialog, struct sip_session *sip,
+                    const struct sip_message *request, const struct sip_message *response)
+{
+    int error = bind_leg(dialog, SIP_CALLEE, sip_session_hold(sip), sip_message_value(response, SIP_HEADER_TO), request);
+
+    if (!error)
+        sip->details->leg->remote_cseq = request->cseq;
+    return error;
+}
+
+struct sip_message *leg_build_request(const struct leg *leg, struct slice method, uint32_t cseq,
+                                      struct sip_message *source)
+{
+    const struct sip_dialog_side *peer = &leg->dialog->sides[sip_other_role(leg->role)];
+    struct container *container = leg_container(leg);
+    const struct composition composition = {
+        .method = method,
+        .target = text_slice(leg->target),
+        .routes = text_slice(leg->routes),
+        .from = {text_slice(leg->local)},
+        .to = text_slice(leg->remote),
+        .call_id = sip_dialog_call_id(leg->dialog),
+        .cseq = cseq,
+        .from_tag = sip_dialog_tag(leg->dialog, leg->role),
+        .to_tag = sip_dialog_tag(leg->dialog, sip_other_role(leg->role)),
+        .has_contact = sip_usage_refreshes_target(sip_method_from_name(method)),
+        .listener = peer->flow.listener,
+    };
+
+    return compose_request(container, &composition, source);
+}
+
+void leg_end_call(struct leg *leg)
+{
+    leg->call_has_ended = true;
+    timer_stop(&leg->refresh_timer);
+    exchange_refuse_pending(leg->sip, SIP_REASON_CANCELLED);
+    sip_session_terminate(leg->sip);
+}
+
+void leg_stop(struct leg *leg)
+{
+    reliable_stop(leg);
+    timer_stop(&leg->ack_timer);
+    timer_stop(&leg->refresh_timer);
+    leg_drop(&leg->unconfirmed);
+    leg_drop(&leg->early_answer);
+    exchange_refuse_pending(leg->sip, SIP_REASON_CANCELLED);
+}
+
+void leg_free(struct leg *leg)
+{
+    if (!leg)
+        return;
+    struct pool *pool = pool_of(leg);
+    struct sip_details *details = leg->sip->details;
+
+    timer_stop(&leg->ack_timer);
+    leg_drop(&leg->unacknowledged);
+    leg_drop(&leg->unconfirmed);
+    leg_drop(&leg->early_answer);
+    leg_drop(&leg->ack);
+    pool_free(pool, leg->local);
+    pool_free(pool, leg->remote);
+    pool_free(pool, leg->target);
+    pool_free(pool, leg->routes);
+    pool_free(pool, leg);
+    details->leg = NULL;
+    text_set(pool, &details->sdp, SLICE_NONE);
+}

@@ -1,0 +1,18 @@
+/* The little that a user agent must know of session descriptions (RFC 3264). */
+#pragma once
+
+#include "container/request.h"
+
+bool sdp_is_present(const struct sip_message *message);
+
+/*
+ * Notes the SDP that the session is about to send. What is only passed on stays as it is. From the
+ * first time that the application sets its own, the origin line continues the one that the peer
+ * knows, its version one higher for each change (§8).
+ */
+int sdp_follow(struct sip_session *sip, struct sip_message *message);
+
+/* Gives a message the answer to an offer that refuses every stream (§6). */
+int sdp_refuse(struct container *container, struct sip_message *message, const struct sip_message *offer);
+
+int sdp_set(struct sip_message *message, struct slice sdp);
