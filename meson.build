@@ -25,6 +25,7 @@ crypto = dependency('libcrypto', version: '>= 3.0')
 jansson = dependency('jansson')
 libconfig = dependency('libconfig')
 libevent = dependency('libevent_core')
+pcre2 = dependency('libpcre2-8', version: '>= 10.32')
 
 # Each folder may use only those before it.
 subdir('config')
@@ -36,8 +37,7 @@ subdir('apps')
 subdir('control')
 
 tandem = executable('tandem', tandem_sources, dependencies: [control, apps], install: true)
-tandemctl = executable('tandemctl', tandemctl_sources,
-  include_directories: root, dependencies: jansson, install: true)
+tandemctl = executable('tandemctl', tandemctl_sources, dependencies: [control, apps], install: true)
 
 subdir('perf')
 subdir('tests')

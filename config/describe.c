@@ -29,6 +29,9 @@ static void describe_type(FILE *out, const struct setting *setting)
     case SETTING_MAP:
         fputs("group", out);
         break;
+    case SETTING_ROW:
+        describe_type(out, setting->members);
+        break;
     }
 }
 
@@ -56,7 +59,7 @@ void settings_describe(FILE *out, const char *prefix, const struct setting *tabl
             describe_default(out, setting);
             fprintf(out, " | %s |\n", setting->help);
         }
-        if (setting->members) {
+        if (setting->members && setting->kind != SETTING_ROW) {
             snprintf(inner, sizeof(inner), "%s%s%s.", prefix, setting->name,
                      setting->list ? "[]" : "");
             settings_describe(out, inner, setting->members);

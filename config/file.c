@@ -19,6 +19,12 @@ struct settings_origin {
     const config_setting_t *node;
 };
 
+struct settings_adopted {
+    struct settings_adopted *next;
+    void *object;
+    void (*release)(void *object);
+};
+
 static void report_syntax(struct settings_file *file)
 {
     struct source_position position = source_locate(&file->source, config_error_line(&file->tree));
@@ -56,6 +62,8 @@ void settings_close(struct settings_file *file)
 {
     if (!file)
         return;
+    for (struct settings_adopted *adopted = file->adopted; adopted; adopted = adopted->next)
+        adopted->release(adopted->object);
     while (file->blocks) {
         struct settings_block *block = file->blocks;
         file->blocks = block->next;
@@ -144,6 +152,32 @@ int settings_dangling(struct settings_file *file, const char *const *name, const
                           suggestion_finish(&suggestion));
 }
 
+int settings_error_in(struct settings_file *file, const char *path, unsigned line,
+                      const char *format, ...)
+{
+    va_list values;
+
+    fprintf(file->errors, "%s:%u: ", path, line);
+    va_start(values, format);
+    vfprintf(file->errors, format, values);
+    va_end(values);
+    fputc('\n', file->errors);
+    file->error_count++;
+    return -EINVAL;
+}
+
+void settings_warning_in(struct settings_file *file, const char *path, unsigned line,
+                         const char *format, ...)
+{
+    va_list values;
+
+    fprintf(file->errors, "%s:%u: warning: ", path, line);
+    va_start(values, format);
+    vfprintf(file->errors, format, values);
+    va_end(values);
+    fputc('\n', file->errors);
+}
+
 int settings_status(const struct settings_file *file)
 {
     return file->error_count ? -EINVAL : 0;
@@ -160,6 +194,19 @@ void *settings_allocate(struct settings_file *file, size_t count, size_t size)
     block->next = file->blocks;
     file->blocks = block;
     return block->bytes;
+}
+
+int settings_adopt(struct settings_file *file, void *object, void (*release)(void *object))
+{
+    struct settings_adopted *adopted = settings_allocate(file, 1, sizeof(*adopted));
+
+    if (!adopted) {
+        release(object);
+        return -ENOMEM;
+    }
+    *adopted = (struct settings_adopted){file->adopted, object, release};
+    file->adopted = adopted;
+    return 0;
 }
 
 void settings_remember(struct settings_file *file, const void *value, const config_setting_t *node)

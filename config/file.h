@@ -14,6 +14,7 @@ struct settings_file {
     unsigned error_count;
     struct settings_block *blocks;
     struct settings_origin *origins;
+    struct settings_adopted *adopted;
 };
 
 /* Reports a problem as "FILE:LINE: path.of[0].node: cause". Returns -EINVAL. */

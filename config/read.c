@@ -163,7 +163,9 @@ static void read_item(struct settings_file *file, const config_setting_t *node,
     int expected = libconfig_type(setting->kind);
 
     settings_remember(file, value, node);
-    if (config_setting_type(node) != expected)
+    if (setting->kind == SETTING_ROW)
+        read_setting(file, node, setting->members, value);
+    else if (config_setting_type(node) != expected)
         settings_node_error(file, node, "found %s; write %s", type_name(config_setting_type(node)),
                             type_name(expected));
     else if (setting->kind == SETTING_BOOLEAN)
@@ -191,8 +193,7 @@ static void read_setting(struct settings_file *file, const config_setting_t *nod
     settings_remember(file, value, node);
     if (!config_setting_is_list(node) && !config_setting_is_array(node))
         settings_node_error(file, node, "found %s; write a list in %s",
-                            type_name(config_setting_type(node)),
-                            setting->kind == SETTING_GROUP ? "( )" : "[ ]");
+                            type_name(config_setting_type(node)), setting->members ? "( )" : "[ ]");
     else if (setting->required && config_setting_length(node) == 0)
         settings_node_error(file, node, "the list is empty; give it at least one item");
     else if (allocate_list(file, config_setting_length(node), item_size(setting), &list, value))

@@ -25,6 +25,7 @@ enum setting_kind {
     SETTING_GROUP,   /* a struct of `size` bytes, described by `members` */
     SETTING_MAP,     /* a group with free names: a SETTING_LIST of `size`-byte structs that start
                         with the name, and hold the value that `members[0]` describes */
+    SETTING_ROW, /* in a list of lists: `size` bytes that hold the list `members[0]` describes */
 };
 
 /* The storage of a setting declared with `.list = true`, or of a map. */
@@ -84,11 +85,22 @@ int settings_error(struct settings_file *file, const void *value, const char *fo
 int settings_dangling(struct settings_file *file, const char *const *name, const char *what,
                       const char *const *known, size_t count);
 
+/* Reports a problem in another file, which a setting named. Returns -EINVAL. */
+int settings_error_in(struct settings_file *file, const char *path, unsigned line,
+                      const char *format, ...) __attribute__((format(printf, 4, 5)));
+
+/* Likewise, for something that deserves a look but fails nothing. */
+void settings_warning_in(struct settings_file *file, const char *path, unsigned line,
+                         const char *format, ...) __attribute__((format(printf, 4, 5)));
+
 /* Returns -EINVAL once any problem has been reported. */
 int settings_status(const struct settings_file *file);
 
 /* Zeroed memory that lives as long as the file. A failure is reported, and gives NULL. */
 void *settings_allocate(struct settings_file *file, size_t count, size_t size);
+
+/* Has settings_close() release the object. A failure is reported, and releases it at once. */
+int settings_adopt(struct settings_file *file, void *object, void (*release)(void *object));
 
 /* Prints the rows of a Markdown table: one for each setting, its name after `prefix`. */
 void settings_describe(FILE *out, const char *prefix, const struct setting *table);

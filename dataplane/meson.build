@@ -5,7 +5,7 @@ dataplane_library = static_library('dataplane',
     'net/neighbours.c', 'net/reassembly.c', 'net/udp.c',
     'port/port.c', 'port/queue.c',
     'runtime/hash.c', 'runtime/heap.c', 'runtime/log.c', 'runtime/mailbox.c', 'runtime/pool.c',
-    'runtime/slots.c', 'runtime/table.c', 'runtime/timer.c',
+    'runtime/regex.c', 'runtime/slots.c', 'runtime/table.c', 'runtime/timer.c',
     'socket/socket.c'),
-  dependencies: [config, dpdk, crypto])
+  dependencies: [config, dpdk, crypto, pcre2])
 dataplane = declare_dependency(link_with: dataplane_library, dependencies: [config, dpdk])
