@@ -6,7 +6,7 @@
 #include "control/node.h"
 
 /*
- * Carries out a request, {"command": NAME}, which may be NULL or malformed. Returns a new object
- * that has either "result" or "error".
+ * Carries out a request, {"command": NAME, ...}, which may be NULL or malformed. Returns a new
+ * object that has either "result" or "error".
  */
 json_t *commands_run(struct node *node, const json_t *request);

@@ -91,6 +91,8 @@ static int check_applications(struct configuration *configuration)
             if (!strcmp(names[j], names[i]))
                 settings_error(file, &application->name,
                                "another application is named \"%s\"; rename one", names[i]);
+        if (application->type->check)
+            application->type->check(file, application->settings);
     }
     return router_prepare(&configuration->router, file, names, count);
 }
@@ -120,6 +122,7 @@ int configuration_load(struct configuration *configuration, const char *path,
 
 void configuration_free(struct configuration *configuration)
 {
+    router_free(&configuration->router);
     settings_close(configuration->file);
     configuration->file = NULL;
 }

@@ -4,7 +4,7 @@
 #include "container/application.h"
 #include "dataplane/network.h"
 #include "dataplane/runtime/log.h"
-#include "router/router.h"
+#include "router/settings.h"
 #include "sipstack/settings.h"
 
 struct node_settings {
@@ -44,8 +44,8 @@ struct configuration {
 };
 
 /*
- * `types`, which ends with NULL, lists the applications to choose from. Each problem is a line on
- * `errors`. Free the configuration either way.
+ * `types`, which ends with NULL, lists the applications to choose from. Each problem or warning is
+ * a line on `errors`. Free the configuration either way.
  */
 int configuration_load(struct configuration *configuration, const char *path,
                        const struct app_type *const *types, FILE *errors);

@@ -1,9 +1,9 @@
 control_library = static_library('control',
   files(
-    'commands.c', 'configuration.c', 'loop.c', 'management.c', 'node.c', 'secret.c', 'sizing.c',
-    'unix_socket.c'),
+    'commands.c', 'configuration.c', 'loop.c', 'management.c', 'node.c', 'route_command.c',
+    'route_request.c', 'secret.c', 'sizing.c', 'subscription_command.c', 'unix_socket.c'),
   dependencies: [container, jansson, libevent])
 control = declare_dependency(link_with: control_library, dependencies: [container, jansson, libevent])
 
 tandem_sources = files('main.c')
-tandemctl_sources = files('tandemctl.c', 'unix_socket.c')
+tandemctl_sources = files('tandemctl.c', 'tandemctl_routing.c')

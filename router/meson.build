@@ -1,2 +1,6 @@
-router_library = static_library('router', files('dar.c'), dependencies: config)
-router = declare_dependency(link_with: router_library, dependencies: config)
+router_library = static_library('router',
+  files(
+    'dar.c', 'dar_file.c', 'dfc.c', 'precedence.c', 'properties.c', 'router.c', 'settings.c',
+    'subscriber.c', 'subscriptions.c'),
+  dependencies: sipstack)
+router = declare_dependency(link_with: router_library, dependencies: sipstack)

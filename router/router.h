@@ -22,6 +22,7 @@ struct router_state {
 /* All of a question but its request. It has no padding, so that it can be compared as bytes. */
 struct router_context {
     struct router_state state;
+    /* These two are ROUTER_NO_APPLICATION when there is none. */
     int16_t origin;     /* with ROUTER_NEW: the application that began the request, if one did */
     int16_t targeted;   /* the application whose session the request is aimed at (§15.11.1) */
     uint32_t directive; /* enum router_directive */
@@ -78,3 +79,7 @@ struct slice router_subscriber_of(const struct router_subscriber *subscriber,
 /* Control lcore only. `rule`, which may be NULL, is given the reason in words. */
 struct router_decision router_decide(const struct router *router,
                                      const struct router_question *question, struct writer *rule);
+
+/* Indexed by their enums, in lower case. Each ends with NULL. */
+extern const char *const router_region_names[];
+extern const char *const router_modifier_names[];

@@ -10,8 +10,8 @@ support = files('support/runner.c', 'support/text.c')
 executable('unit-tests',
   support,
   files(
-    'unit/configuration.c', 'unit/edit.c', 'unit/lines.c', 'unit/network.c', 'unit/parse.c',
-    'unit/runtime.c', 'unit/uri.c'),
+    'unit/configuration.c', 'unit/dar.c', 'unit/dar_corpus.c', 'unit/dfc.c', 'unit/edit.c',
+    'unit/lines.c', 'unit/network.c', 'unit/parse.c', 'unit/regex.c', 'unit/runtime.c', 'unit/uri.c'),
   dependencies: [control, apps, cunit, crypto], build_by_default: false)
 
 executable('scenario-tests',

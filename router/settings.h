@@ -1,0 +1,63 @@
+/* The `router` group of the configuration, and the router that is prepared from it. */
+#pragma once
+
+#include "router/router.h"
+
+enum router_type {
+    ROUTER_DAR,
+    ROUTER_DFC,
+};
+
+struct router_names {
+    const char **items;
+    size_t count;
+};
+
+struct router_rule {
+    const char *method; /* or "ALL" */
+    struct router_names names;
+};
+
+struct subscription_settings {
+    const char *match;
+    struct router_names methods; /* empty for all */
+    struct router_names applications;
+};
+
+struct region_settings {
+    struct router_names address_from;
+    SETTING_LIST(struct router_names) precedence;
+    SETTING_LIST(struct subscription_settings) subscriptions;
+};
+
+struct router {
+    enum router_type type;
+    SETTING_LIST(struct router_rule) rules;
+    const char *file;
+    struct region_settings originating;
+    struct region_settings terminating;
+    struct router_names ignored_parameters;
+
+    struct router_names applications;
+    struct dar *dar; /* one of these two is set */
+    struct dfc *dfc;
+};
+
+extern const struct setting router_settings_table[];
+
+/*
+ * Binds the settings to the applications in `names`, which must live as long as the file. Problems
+ * are reported through the file. Free the router either way, before the file is closed.
+ */
+int router_prepare(struct router *router, struct settings_file *file, const char **names,
+                   size_t count);
+
+/* Accepts a router that was never prepared. */
+void router_free(struct router *router);
+
+/* The application's index, or ROUTER_NO_APPLICATION. */
+int router_find_application(const struct router *router, const char *name);
+
+/* The same for the setting that is stored at `name`. An unknown name is reported at its line. */
+int router_bind_application(const struct router *router, struct settings_file *file,
+                            const char *const *name);
