@@ -28,7 +28,7 @@ static const char *steps(struct journey *journey, int count)
 
     for (int i = 0; i < count && (step = journey_step(journey)); i++)
         chain = text_format("%s%s%s:%c", chain, i ? " " : "", step,
-                            journey->subscriber[strlen("sip:")]);
+                            journey->subscriber ? journey->subscriber[strlen("sip:")] : '-');
     return chain;
 }
 
