@@ -1,5 +1,10 @@
 #include "dataplane/port/port.h"
 
+#include <linux/if_packet.h>
+#include <sys/socket.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
 #include <rte_dev.h>
 
 #include "dataplane/eal.h"
@@ -74,6 +79,23 @@ size_t port_footprint(const struct interface_settings *interface, unsigned worke
 }
 
 /*
+ * af_packet has the kernel reassemble IP fragments, and the kernel then cuts the datagram down to
+ * one ring frame. The driver has no argument against that, and a socket's fanout cannot be changed
+ * later, so this stands in for the C library's function and takes the flag out.
+ */
+__rte_used int setsockopt(int fd, int level, int optname, const void *optval, socklen_t optlen)
+{
+    uint32_t fanout;
+
+    if (level == SOL_PACKET && optname == PACKET_FANOUT && optlen == sizeof(fanout)) {
+        memcpy(&fanout, optval, sizeof(fanout));
+        fanout &= ~((uint32_t)PACKET_FANOUT_FLAG_DEFRAG << 16);
+        optval = &fanout;
+    }
+    return (int)syscall(SYS_setsockopt, fd, level, optname, optval, optlen);
+}
+
+/*
  * af_packet's default ring of 512 frames overflows while a worker sleeps or is preempted. A larger
  * one is tried first, since it can be more than the user may lock in memory.
  */
@@ -101,6 +123,7 @@ static int attach(struct port *port)
                            "and that its driver's librte-net package is installed",
                            port->interface->name, device->text, eal_complaint("no driver took it"));
     port->attached = true;
+    port->is_memif = device_has_driver(device, "net_memif");
     return 0;
 }
 

@@ -26,6 +26,7 @@ struct port {
     bool attached;
     bool started;
     bool offloads_checksums; /* on transmit */
+    bool is_memif;
     struct rte_ether_addr mac;
     struct rte_mempool *buffers;
     struct port_relay relays[DATAPLANE_MAX_WORKERS];

@@ -1,11 +1,59 @@
 #include "dataplane/port/queue.h"
 
+#include <sys/mman.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
 #include "dataplane/counters.h"
 
 enum {
     /* Past this, a frame would do less good than the retransmission that follows it. */
-    STALL_LIMIT_MS = 200
+    STALL_LIMIT_MS = 200,
+    BURST_WAIT_US = 50,
 };
+
+/* For each lcore, a count that is odd while it is inside a burst on a memif port. */
+static struct {
+    unsigned count;
+} __rte_cache_aligned memif_bursts[RTE_MAX_LCORE];
+
+/*
+ * When a memif peer leaves, the driver marks the link down and unmaps the rings, on DPDK's
+ * interrupt thread and with no event or lock. So this stands in for the C library's function, and
+ * first lets the bursts in progress end. Later ones see that the link is down.
+ */
+__rte_used int munmap(void *addr, size_t len)
+{
+    __atomic_thread_fence(__ATOMIC_SEQ_CST);
+    for (size_t i = 0; i < RTE_DIM(memif_bursts); i++) {
+        unsigned seen = __atomic_load_n(&memif_bursts[i].count, __ATOMIC_ACQUIRE);
+
+        while (seen % 2 && __atomic_load_n(&memif_bursts[i].count, __ATOMIC_ACQUIRE) == seen)
+            usleep(BURST_WAIT_US);
+    }
+    return (int)syscall(SYS_munmap, addr, len);
+}
+
+/* Whether the driver may be called. Call end_burst() either way. */
+static bool begin_burst(const struct port *port)
+{
+    struct rte_eth_link link;
+
+    if (!port->is_memif)
+        return true;
+    __atomic_fetch_add(&memif_bursts[rte_lcore_id()].count, 1, __ATOMIC_SEQ_CST);
+    /* The driver's own check comes too late: it has by then taken the address of a ring. */
+    return rte_eth_link_get_nowait(port->id, &link) == 0 && link.link_status;
+}
+
+static void end_burst(const struct port *port)
+{
+    if (!port->is_memif)
+        return;
+    unsigned *count = &memif_bursts[rte_lcore_id()].count;
+
+    __atomic_store_n(count, *count + 1, __ATOMIC_RELEASE);
+}
 
 void port_queue_attach(struct port_queue *queue, const struct port *port, unsigned rank,
                        struct counter *counters)
@@ -14,6 +62,18 @@ void port_queue_attach(struct port_queue *queue, const struct port *port, unsign
     queue->counters = counters;
     queue->id = rank % port->queue_count;
     queue->owned = rank < port->queue_count;
+}
+
+unsigned port_queue_receive(struct port_queue *queue, struct rte_mbuf *frames[PORT_BURST])
+{
+    unsigned count = 0;
+
+    if (!queue->owned)
+        return 0;
+    if (begin_burst(queue->port))
+        count = rte_eth_rx_burst(queue->port->id, queue->id, frames, PORT_BURST);
+    end_burst(queue->port);
+    return count;
 }
 
 struct rte_mbuf *port_queue_new_frame(struct port_queue *queue, size_t length)
@@ -30,10 +90,13 @@ struct rte_mbuf *port_queue_new_frame(struct port_queue *queue, size_t length)
 static unsigned push_backlog(struct port_queue *queue)
 {
     const struct port_relay *relay = &queue->port->relays[queue->id];
-    unsigned sent;
+    unsigned sent = 0;
 
     if (queue->owned) {
-        sent = rte_eth_tx_burst(queue->port->id, queue->id, queue->backlog, queue->backlog_count);
+        if (begin_burst(queue->port))
+            sent =
+                rte_eth_tx_burst(queue->port->id, queue->id, queue->backlog, queue->backlog_count);
+        end_burst(queue->port);
         counter_add(&queue->counters[COUNT_FRAMES_SENT], sent);
     } else {
         sent = rte_ring_mp_enqueue_burst(relay->frames, (void **)queue->backlog,

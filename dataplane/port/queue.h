@@ -21,11 +21,7 @@ struct port_queue {
 void port_queue_attach(struct port_queue *queue, const struct port *port, unsigned rank,
                        struct counter *counters);
 
-static inline unsigned port_queue_receive(struct port_queue *queue,
-                                          struct rte_mbuf *frames[PORT_BURST])
-{
-    return queue->owned ? rte_eth_rx_burst(queue->port->id, queue->id, frames, PORT_BURST) : 0;
-}
+unsigned port_queue_receive(struct port_queue *queue, struct rte_mbuf *frames[PORT_BURST]);
 
 /* A frame of `length` undefined bytes; or NULL, with the drop counted. */
 struct rte_mbuf *port_queue_new_frame(struct port_queue *queue, size_t length);
