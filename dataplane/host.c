@@ -100,9 +100,7 @@ static const char *pci_link(const struct device *device, const char *link, char 
     char path[PATH_MAX];
 
     snprintf(path, sizeof(path), PCI_DEVICES "/%s/%s", device->name, link);
-    ssize_t length = readlink(path, target, PATH_MAX - 1);
-    target[length < 0 ? 0 : length] = '\0';
-    return basename(target);
+    return realpath(path, target) ? basename(target) : "";
 }
 
 static bool dpdk_can_use(const char *driver)
