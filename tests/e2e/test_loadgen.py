@@ -32,7 +32,7 @@ ENVIRONMENT = {
     "TANDEM_BUILD": os.environ.get("TANDEM_BUILD") or str(REPOSITORY / "build"),
     "PATH": os.environ["PATH"] + ":/usr/sbin",
 }
-UNSHARE = ["unshare", "--net"] + (["--user", "--map-root-user"] if os.geteuid() else [])
+UNSHARE = ["unshare", "--net"]
 
 # Calls time out after 64 times T1. Only the tests that wait for that shorten it.
 SHORT_TIMERS = "--t1-ms=16"
@@ -198,14 +198,6 @@ def main(scene):
         results.append(json.loads(run.communicate()[0]))
     print(json.dumps({"results": results, "seen": proxy.seen,
                       "statuses": [run.returncode for run in runs]}))
-
-
-@pytest.fixture(scope="module")
-def namespaces():
-    probe = [*UNSHARE, "ip", "link", "add", "type", "veth"]
-    done = subprocess.run(probe, capture_output=True, text=True, env=ENVIRONMENT)
-    if done.returncode:
-        pytest.skip(f"cannot make a veth in a new network namespace: {done.stderr.strip()}")
 
 
 def execute(command):
