@@ -21,6 +21,8 @@ def pytest_sessionstart(session):
     os.environ["TANDEM_BUILD"] = str(BUILD)
     os.environ["PATH"] += ":/usr/sbin:/sbin"
     os.environ.pop("TANDEM_SOCKET", None)
+    # tmp_path is named after the user, and in a user namespace everyone would be "root".
+    os.environ["LOGNAME"] = f"uid{os.geteuid()}"
     try:
         namespace.isolate()
     except OSError as error:
