@@ -15,16 +15,23 @@ struct attempt {
 };
 
 static const struct setting settings_table[] = {
-    {SETTING(struct b2bua_settings, next_hops, SETTING_PARSED), .format = &app_hop_format, .list = true,
-     .help = "Where initial requests are sent, with their Request-URI left alone. The next is tried after a 408, a 480 or a 5xx. Without it, Route and the Request-URI decide."},
-    {SETTING(struct b2bua_settings, attempt_timeout_ms, SETTING_INTEGER), .fallback = "0", .maximum = 86400 * 1000,
+    {SETTING(struct b2bua_settings, next_hops, SETTING_PARSED), .format = &app_hop_format,
+     .list = true,
+     .help = "Where initial requests are sent, with their Request-URI left alone. The next is "
+             "tried after a 408, a 480 or a 5xx. Without it, Route and the Request-URI decide."},
+    {SETTING(struct b2bua_settings, attempt_timeout_ms, SETTING_INTEGER), .fallback = "0",
+     .maximum = 86400 * 1000,
      .help = "How long each hop has to give a final response. 0 leaves it to the `sip` timers."},
-    {SETTING(struct b2bua_settings, session_interval_s, SETTING_INTEGER), .fallback = "0", .maximum = 86400,
-     .help = "Run a session timer on each leg, with this interval. With 0, the ends' own timers pass through."},
-    {SETTING(struct b2bua_settings, min_session_interval_s, SETTING_INTEGER), .fallback = "90", .minimum = 90, .maximum = 86400,
-     .help = "A shorter session interval gets 422."},
-    {SETTING(struct b2bua_settings, max_duration_s, SETTING_INTEGER), .fallback = "0", .maximum = 14 * 86400,
-     .help = "Hang up both legs this long after the answer. 0 leaves it to `sip.dialog_lifetime_s`."},
+    {SETTING(struct b2bua_settings, session_interval_s, SETTING_INTEGER), .fallback = "0",
+     .maximum = 86400,
+     .help = "Run a session timer on each leg, with this interval. With 0, the ends' own timers "
+             "pass through."},
+    {SETTING(struct b2bua_settings, min_session_interval_s, SETTING_INTEGER), .fallback = "90",
+     .minimum = 90, .maximum = 86400, .help = "A shorter session interval gets 422."},
+    {SETTING(struct b2bua_settings, max_duration_s, SETTING_INTEGER), .fallback = "0",
+     .maximum = 14 * 86400,
+     .help =
+         "Hang up both legs this long after the answer. 0 leaves it to `sip.dialog_lifetime_s`."},
     {0},
 };
 
@@ -32,8 +39,10 @@ static void check(struct settings_file *file, void *storage)
 {
     const struct b2bua_settings *settings = storage;
 
-    if (settings->session_interval_s && settings->session_interval_s < settings->min_session_interval_s)
-        settings_error(file, &settings->session_interval_s, "this is below min_session_interval_s; use %u or more",
+    if (settings->session_interval_s &&
+        settings->session_interval_s < settings->min_session_interval_s)
+        settings_error(file, &settings->session_interval_s,
+                       "this is below min_session_interval_s; use %u or more",
                        settings->min_session_interval_s);
 }
 
@@ -41,7 +50,8 @@ static int ask_for_timer(const struct b2bua_settings *settings, struct sip_reque
 {
     if (!settings->session_interval_s || sip_request_method(request) != SIP_METHOD_INVITE)
         return 0;
-    return sip_session_set_timer(sip_request_session(request), settings->session_interval_s, settings->min_session_interval_s);
+    return sip_session_set_timer(sip_request_session(request), settings->session_interval_s,
+                                 settings->min_session_interval_s);
 }
 
 static int try_hop(const struct b2bua_settings *settings, struct sip_request *request, size_t hop)
@@ -80,7 +90,9 @@ static int on_subsequent_request(struct app_session *session, struct sip_request
 /* If only this leg is reliable, there is no PRACK to pass on. */
 static int on_prack(struct app_session *session, struct sip_request *prack)
 {
-    return on_subsequent_request(session, prack) < 0 ? sip_request_respond(prack, SIP_OK, NULL, NULL) : 0;
+    return on_subsequent_request(session, prack) < 0
+               ? sip_request_respond(prack, SIP_OK, NULL, NULL)
+               : 0;
 }
 
 /* For its sender the call is over, so the answer does not wait for the other leg's. */
@@ -119,16 +131,19 @@ static int on_success(struct app_session *session, struct sip_response *response
     int error = b2bua_forward_response(response, NULL);
 
     if (!error && is_invite && sip_request_is_initial(request) && settings->max_duration_s)
-        error = app_timer_start(session, (uintptr_t)sip, APP_TIMER_ONCE, settings->max_duration_s * 1000, 0);
+        error = app_timer_start(session, (uintptr_t)sip, APP_TIMER_ONCE,
+                                settings->max_duration_s * 1000, 0);
     if (!error || !is_invite)
         return 0;
     /* A second fork has answered, or the caller has given up. */
-    return sip_request_is_initial(request) || error != -EALREADY ? ua_hang_up(sip) : ua_create_ack(sip, &ack);
+    return sip_request_is_initial(request) || error != -EALREADY ? ua_hang_up(sip)
+                                                                 : ua_create_ack(sip, &ack);
 }
 
 static bool is_worth_another_hop(unsigned status)
 {
-    return status / 100 == 5 || status == SIP_REQUEST_TIMEOUT || status == SIP_TEMPORARILY_UNAVAILABLE;
+    return status / 100 == 5 || status == SIP_REQUEST_TIMEOUT ||
+           status == SIP_TEMPORARILY_UNAVAILABLE;
 }
 
 static int on_failure(struct app_session *session, struct sip_response *response)
@@ -139,8 +154,9 @@ static int on_failure(struct app_session *session, struct sip_response *response
     const unsigned status = sip_response_status(response);
     struct sip_message *forwarded;
 
-    if (!incoming || (sip_request_is_initial(incoming) && attempt->next_hop < settings->next_hops.count &&
-                      is_worth_another_hop(status) && try_hop(settings, incoming, attempt->next_hop) == 0))
+    if (!incoming ||
+        (sip_request_is_initial(incoming) && attempt->next_hop < settings->next_hops.count &&
+         is_worth_another_hop(status) && try_hop(settings, incoming, attempt->next_hop) == 0))
         return 0;
     int error = b2bua_forward_response(response, &forwarded);
     if (error)
@@ -182,18 +198,20 @@ const struct app_type b2bua_application = {
     .sip_state_size = sizeof(struct attempt),
     .check = check,
     .is_targetable = true,
-    .handlers = {
-        .on = {[SIP_METHOD_BYE] = on_bye, [SIP_METHOD_PRACK] = on_prack},
-        .on_request = on_request,
-        .on_subsequent_request = on_subsequent_request,
-        .on_cancel = on_cancel,
-        .on_provisional = on_provisional,
-        .on_success = on_success,
-        .on_response = on_failure,
-    },
-    .listeners = {
-        .on_sip_terminated = on_sip_terminated,
-        .on_no_prack = on_no_prack,
-        .on_timer = on_timer,
-    },
+    .handlers =
+        {
+            .on = {[SIP_METHOD_BYE] = on_bye, [SIP_METHOD_PRACK] = on_prack},
+            .on_request = on_request,
+            .on_subsequent_request = on_subsequent_request,
+            .on_cancel = on_cancel,
+            .on_provisional = on_provisional,
+            .on_success = on_success,
+            .on_response = on_failure,
+        },
+    .listeners =
+        {
+            .on_sip_terminated = on_sip_terminated,
+            .on_no_prack = on_no_prack,
+            .on_timer = on_timer,
+        },
 };

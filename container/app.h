@@ -18,3 +18,4 @@
 #include "container/api/session.h"
 #include "container/api/type.h"
 #include "container/api/user_agent.h"
+#include "dataplane/runtime/regex.h"

@@ -8,6 +8,7 @@
 #include "container/redirect.h"
 #include "container/route.h"
 #include "container/selection.h"
+#include "container/ua/exchange.h"
 #include "sipstack/transaction/client.h"
 
 static void start_timer(struct branch *branch, uint32_t delay_ms)
@@ -79,7 +80,8 @@ static void ask_router(struct branch *branch)
     context.state = request->session->router_state;
     context.directive = request->is_outgoing ? request->exchange->directive : ROUTER_CONTINUE;
     if (context.directive == ROUTER_NEW)
-        context.origin = request->session->app->application - request->container->deployment->applications;
+        context.origin =
+            request->session->app->application - request->container->deployment->applications;
 
     /* JSR 289 §15.8: an application may have pushed a Route to this node. */
     branch->state = BRANCH_ROUTING;
@@ -91,7 +93,8 @@ static void ask_router(struct branch *branch)
 void branch_start(struct branch *branch)
 {
     const struct sip_request *request = branch->request;
-    struct sip_session *end = request->dialog ? request->dialog->ends[sip_other_role(request->entry->sender)] : NULL;
+    struct sip_session *end =
+        request->dialog ? request->dialog->ends[sip_other_role(request->entry->sender)] : NULL;
 
     branch->state = BRANCH_ACTIVE;
     if (branch->timeout_ms)

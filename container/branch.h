@@ -22,9 +22,9 @@ struct branch {
     };
     struct sip_dialog *dialogs; /* see tracking.h */
     struct timer timer;
-    struct endpoint hop;   /* port 0 unless an application named one */
-    uint8_t interface;     /* plus 1; likewise */
-    uint8_t continues_on;  /* the worker that it is relocated to, plus 1 */
+    struct endpoint hop;  /* port 0 unless an application named one */
+    uint8_t interface;    /* plus 1; likewise */
+    uint8_t continues_on; /* the worker that it is relocated to, plus 1 */
     uint32_t timeout_ms;
     uint32_t target_digest;
     uint32_t passage; /* of its Record-Route; 0 without one */

@@ -37,7 +37,8 @@ struct slice contact_parameters(const struct sip_message *message)
     struct slice contact = sip_message_first_item(message, SIP_HEADER_CONTACT);
     struct sip_address address;
 
-    if (contact.length == 0 || slice_end(contact)[-1] == '>' || sip_address_parse(contact, &address) < 0)
+    if (contact.length == 0 || slice_end(contact)[-1] == '>' ||
+        sip_address_parse(contact, &address) < 0)
         return SLICE_NONE;
     return address.parameters;
 }
@@ -45,5 +46,6 @@ struct slice contact_parameters(const struct sip_message *message)
 bool contact_is_target(const struct sip_message *message)
 {
     return message->method != SIP_METHOD_REGISTER && message->status / 100 != 3 &&
-           message->status != SIP_AMBIGUOUS && !(message->method == SIP_METHOD_OPTIONS && message->status);
+           message->status != SIP_AMBIGUOUS &&
+           !(message->method == SIP_METHOD_OPTIONS && message->status);
 }

@@ -13,5 +13,6 @@ int contact_settle(const struct sip_stack *stack, struct sip_message *message, u
 /* The header parameters of a message's first Contact. */
 struct slice contact_parameters(const struct sip_message *message);
 
-/* True if Contact in such a message is a dialog's target, and so the container's (JSR 289 §5.4.2). */
+/* True if Contact in such a message is a dialog's target, and so the container's (JSR 289 §5.4.2).
+ */
 bool contact_is_target(const struct sip_message *message);

@@ -62,13 +62,15 @@ static void register_timers(struct container *container)
         const struct timer_handler handler = {on_timer, kind, NULL};
 
         *kind = (struct container_timer_kind){
-            container, handlers[i], timer_wheel_register(&container->stack.runtime->wheel, handler)};
+            container, handlers[i],
+            timer_wheel_register(&container->stack.runtime->wheel, handler)};
     }
 }
 
 size_t container_footprint(struct sip_capacity capacity)
 {
-    return sizeof(struct container) + sip_stack_footprint(capacity) + table_footprint(capacity.dialogs);
+    return sizeof(struct container) + sip_stack_footprint(capacity) +
+           table_footprint(capacity.dialogs);
 }
 
 int container_open(struct container *container, const struct container_plan *plan)
@@ -86,14 +88,16 @@ int container_open(struct container *container, const struct container_plan *pla
     container->stack.node = plan->node;
     container->stack.runtime = plan->runtime;
     container->stack.sender = plan->sender;
-    container->stack.user = (struct sip_user){container,         on_request,  on_response, on_finished,
-                                              on_dialog_expired, path_ending, path_freeing};
+    container->stack.user =
+        (struct sip_user){container,         on_request,  on_response, on_finished,
+                          on_dialog_expired, path_ending, path_freeing};
     register_timers(container);
     int error = routing_open(container);
     if (!error)
         error = timers_open(container);
     if (!error)
-        error = table_open(&container->named_sessions, plan->capacity.dialogs, plan->runtime->socket);
+        error =
+            table_open(&container->named_sessions, plan->capacity.dialogs, plan->runtime->socket);
     return error ? error : sip_stack_open(&container->stack, plan->capacity);
 }
 

@@ -16,7 +16,8 @@ enum {
 
 static void refuse_for_failure(struct sip_request *request, int error)
 {
-    enum sip_reason fallback = error == -ENOMEM ? SIP_REASON_OVERLOAD : SIP_REASON_APPLICATION_FAILED;
+    enum sip_reason fallback =
+        error == -ENOMEM ? SIP_REASON_OVERLOAD : SIP_REASON_APPLICATION_FAILED;
 
     request_refuse(request, request->refusal ? request->refusal : fallback);
 }
@@ -55,16 +56,19 @@ static void forward(struct sip_request *request)
     int error = request->dialog ? show_to_path(request) : 0;
 
     if (!error && !request->has_verdict)
-        error = proxy_add_branch(request, NULL, request->exchange ? &request->exchange->hop : NULL, NULL, NULL);
+        error = proxy_add_branch(request, NULL, request->exchange ? &request->exchange->hop : NULL,
+                                 NULL, NULL);
     if (error)
         refuse_for_failure(request, error);
 }
 
 static void answer_by_default(struct sip_request *request, bool is_new)
 {
-    bool is_routine = !is_new && (request->method == SIP_METHOD_BYE || request->method == SIP_METHOD_PRACK);
+    bool is_routine =
+        !is_new && (request->method == SIP_METHOD_BYE || request->method == SIP_METHOD_PRACK);
 
-    if (sip_request_respond(request, is_routine ? SIP_OK : SIP_NOT_IMPLEMENTED, NULL, NULL) == -ENOMEM)
+    if (sip_request_respond(request, is_routine ? SIP_OK : SIP_NOT_IMPLEMENTED, NULL, NULL) ==
+        -ENOMEM)
         request_refuse(request, SIP_REASON_OVERLOAD);
 }
 
@@ -164,7 +168,8 @@ void dispatch_response_to(struct sip_session *sip, struct sip_response *response
 static void follow_proxied_response(struct sip_session *sip, const struct sip_response *response)
 {
     const struct sip_message *message = response->message;
-    bool is_untracked = !sip->record_route && message->to_tag.data && response->request->is_initial &&
+    bool is_untracked = !sip->record_route && message->to_tag.data &&
+                        response->request->is_initial &&
                         sip_usage_creates_dialog(container_settings(sip->app->container), message);
 
     if ((!response->dialog && !is_untracked) || sip_status_is_failure(message->status) ||

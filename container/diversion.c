@@ -13,7 +13,8 @@ enum {
     STATE_WORDS = (sizeof(struct resumption) + 7) / 8,
 };
 
-/* The state, then its MAC. The Call-ID is left out of that, for a B2BUA on the way may change it. */
+/* The state, then its MAC. The Call-ID is left out of that, for a B2BUA on the way may change it.
+ */
 union signed_state {
     struct resumption resumption;
     uint64_t words[STATE_WORDS + 1];
@@ -21,7 +22,8 @@ union signed_state {
 
 static uint64_t mac_of(const struct container *container, const union signed_state *state)
 {
-    return sip_stack_hash(&container->stack, UINT64_MAX, (struct slice){(const char *)state, STATE_WORDS * 8});
+    return sip_stack_hash(&container->stack, UINT64_MAX,
+                          (struct slice){(const char *)state, STATE_WORDS * 8});
 }
 
 static uint32_t now_s(const struct container *container)
@@ -29,15 +31,18 @@ static uint32_t now_s(const struct container *container)
     return runtime_now(container->stack.runtime) / 1000;
 }
 
-bool diversion_is_external(const struct container *container, const struct router_decision *decision)
+bool diversion_is_external(const struct container *container,
+                           const struct router_decision *decision)
 {
     struct sip_uri uri;
 
-    return sip_uri_parse(slice_of(decision->route), &uri) == 0 && !sip_is_local_uri(container->stack.node, &uri);
+    return sip_uri_parse(slice_of(decision->route), &uri) == 0 &&
+           !sip_is_local_uri(container->stack.node, &uri);
 }
 
 /* `state` has been zeroed, padding and all. A worker below 0 leaves the choice to the Call-ID. */
-static int push_own_route(struct branch *branch, union signed_state *state, unsigned listener, int worker)
+static int push_own_route(struct branch *branch, union signed_state *state, unsigned listener,
+                          int worker)
 {
     struct container *container = branch->request->container;
     const struct sip_settings *settings = container_settings(container);
@@ -45,7 +50,8 @@ static int push_own_route(struct branch *branch, union signed_state *state, unsi
     struct resumption *resumption = &state->resumption;
 
     /* A server on the way may ring for as long as timer C allows before it sends the request on. */
-    resumption->deadline_s = now_s(container) + settings->timer_c_s + sip_timeout_ms(settings) / 1000;
+    resumption->deadline_s =
+        now_s(container) + settings->timer_c_s + sip_timeout_ms(settings) / 1000;
     resumption->hop = branch->hop;
     resumption->depth = branch->request->depth;
     resumption->interface = branch->interface;
@@ -82,7 +88,8 @@ static enum sip_reason finish(struct branch *branch, int error)
     return error ? SIP_REASON_OVERLOAD : SIP_REASON_NONE;
 }
 
-static int push_route_back(struct branch *branch, const struct sip_uri *server, const struct router_decision *decision)
+static int push_route_back(struct branch *branch, const struct sip_uri *server,
+                           const struct router_decision *decision)
 {
     const struct network *network = branch->request->container->stack.node->network;
     struct flow flow = request_first(branch->request)->entry->source;
@@ -112,8 +119,9 @@ enum sip_reason diversion_route(struct sip_request *request, const struct router
     return finish(branch, error ? error : route_push(branch->message, &server, true));
 }
 
-enum sip_reason diversion_relocate(struct sip_request *request, const struct router_context *context,
-                                   unsigned worker, unsigned moves)
+enum sip_reason diversion_relocate(struct sip_request *request,
+                                   const struct router_context *context, unsigned worker,
+                                   unsigned moves)
 {
     union signed_state state;
     struct branch *branch;
@@ -130,9 +138,12 @@ enum sip_reason diversion_relocate(struct sip_request *request, const struct rou
 
     /* What the request was aimed by may have been in its Route. */
     struct slice popped = request->message->popped_route;
-    int error = popped.data && *popped.data == '<' ? sip_message_push(branch->message, SIP_HEADER_ROUTE, popped) : 0;
+    int error = popped.data && *popped.data == '<'
+                    ? sip_message_push(branch->message, SIP_HEADER_ROUTE, popped)
+                    : 0;
     if (!error)
-        error = push_own_route(branch, &state, request_first(request)->entry->source.listener, (int)worker);
+        error = push_own_route(branch, &state, request_first(request)->entry->source.listener,
+                               (int)worker);
     return finish(branch, error);
 }
 
@@ -143,14 +154,17 @@ int diversion_resume(const struct container *container, const struct sip_message
     struct sip_uri uri;
     struct slice text;
 
-    if (sip_address_uri(request->popped_route, &uri) < 0 || !sip_uri_parameter(&uri, SLICE(PARAMETER), &text))
+    if (sip_address_uri(request->popped_route, &uri) < 0 ||
+        !sip_uri_parameter(&uri, SLICE(PARAMETER), &text))
         return -ENOENT;
     if (text.length != (STATE_WORDS + 1) * WORD_DIGITS)
         return -EACCES;
     for (size_t i = 0; i <= STATE_WORDS; i++)
-        if (!slice_to_hex(slice_head(slice_after(text, i * WORD_DIGITS), WORD_DIGITS), &state.words[i]))
+        if (!slice_to_hex(slice_head(slice_after(text, i * WORD_DIGITS), WORD_DIGITS),
+                          &state.words[i]))
             return -EACCES;
-    if (state.words[STATE_WORDS] != mac_of(container, &state) || state.resumption.deadline_s < now_s(container))
+    if (state.words[STATE_WORDS] != mac_of(container, &state) ||
+        state.resumption.deadline_s < now_s(container))
         return -EACCES;
     *resumption = state.resumption;
     return 0;

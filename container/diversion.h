@@ -23,13 +23,17 @@ struct resumption {
     bool is_relocated; /* it never left the node, so its source says nothing about it */
 };
 
-bool diversion_is_external(const struct container *container, const struct router_decision *decision);
+bool diversion_is_external(const struct container *container,
+                           const struct router_decision *decision);
 
 /* These give a stop that has no session its one branch. They return why not. */
-enum sip_reason diversion_route(struct sip_request *request, const struct router_decision *decision);
-enum sip_reason diversion_relocate(struct sip_request *request, const struct router_context *context,
-                                   unsigned worker, unsigned moves);
+enum sip_reason diversion_route(struct sip_request *request,
+                                const struct router_decision *decision);
+enum sip_reason diversion_relocate(struct sip_request *request,
+                                   const struct router_context *context, unsigned worker,
+                                   unsigned moves);
 
-/* Reads the request's popped Route. Returns -ENOENT if it has no state, -EACCES if that is false. */
+/* Reads the request's popped Route. Returns -ENOENT if it has no state, -EACCES if that is false.
+ */
 int diversion_resume(const struct container *container, const struct sip_message *request,
                      struct resumption *resumption);

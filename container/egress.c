@@ -27,7 +27,9 @@ static enum sip_reason choose_flow(const struct branch *branch, const struct req
     enum sip_reason failure =
         hop.peer.port ? SIP_REASON_NONE : route_next_hop(node, branch->message, &hop);
     if (failure)
-        return failure == SIP_REASON_NO_TARGET && !branch->request->is_initial ? SIP_REASON_NO_DIALOG : failure;
+        return failure == SIP_REASON_NO_TARGET && !branch->request->is_initial
+                   ? SIP_REASON_NO_DIALOG
+                   : failure;
     if (branch->interface ? network_select_on(node->network, &hop.peer, branch->interface - 1, flow)
                           : network_select(node->network, &hop.peer, entry->source.listener, flow))
         return SIP_REASON_UNREACHABLE;
@@ -83,7 +85,8 @@ static int stay_on_path(struct branch *branch, const struct flow *flow)
         token = sip_token_issue(stack->node, branch->passage, message->call_id, message->from_tag);
     } else if (dialog && dialog->passage && message->method == SIP_METHOD_NOTIFY) {
         /* RFC 6665 §4.3: the subscriber takes its route set from a NOTIFY. */
-        token = sip_token_issue(stack->node, dialog->passage, message->call_id, sip_dialog_tag(dialog, SIP_CALLER));
+        token = sip_token_issue(stack->node, dialog->passage, message->call_id,
+                                sip_dialog_tag(dialog, SIP_CALLER));
     } else if (!adds_path) {
         return 0;
     }
@@ -161,7 +164,8 @@ void egress_receive(struct branch *branch, struct sip_message *message, const st
     const bool is_outgoing = request_first(branch->request)->is_outgoing;
     struct sip_response response = {
         .message = message,
-        .origin = network_trusts(stack->node->network, source) ? RESPONSE_FROM_TRUSTED : RESPONSE_FROM_UNTRUSTED,
+        .origin = network_trusts(stack->node->network, source) ? RESPONSE_FROM_TRUSTED
+                                                               : RESPONSE_FROM_UNTRUSTED,
         .source = source,
     };
 

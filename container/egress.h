@@ -10,7 +10,8 @@ enum sip_reason egress_send(struct branch *branch);
 int egress_count_hop(struct sip_message *request);
 
 /* Adds a Via to the ACK for a 2xx, and sends it. */
-int egress_send_ack(struct sip_stack *stack, struct sip_message *ack, const struct flow *flow, uint64_t loop_digest);
+int egress_send_ack(struct sip_stack *stack, struct sip_message *ack, const struct flow *flow,
+                    uint64_t loop_digest);
 
 void egress_receive(struct branch *branch, struct sip_message *response, const struct flow *source);
 void egress_finish(struct branch *branch, enum sip_reason reason);

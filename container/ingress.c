@@ -85,7 +85,8 @@ static bool may_be_public(struct container *container, const struct sip_message 
 static enum sip_reason start_routing(struct container *container, const struct sip_arrival *arrival,
                                      struct request_entry *entry, const struct resumption *resumed)
 {
-    if (resumed && !(entry->resumption = pool_allocate(container_pool(container), sizeof(*resumed))))
+    if (resumed &&
+        !(entry->resumption = pool_allocate(container_pool(container), sizeof(*resumed))))
         return SIP_REASON_OVERLOAD;
     struct sip_request *request = request_create_first(container, arrival, entry);
     if (!request) {
@@ -121,12 +122,15 @@ static enum sip_reason resume(struct container *container, const struct sip_arri
     return start_routing(container, arrival, entry, resumed);
 }
 
-static enum sip_reason receive_initial(struct container *container, const struct sip_arrival *arrival,
-                                       struct request_entry *entry, const struct route_popped *popped)
+static enum sip_reason receive_initial(struct container *container,
+                                       const struct sip_arrival *arrival,
+                                       struct request_entry *entry,
+                                       const struct route_popped *popped)
 {
     const struct sip_message *message = arrival->request;
     struct resumption resumed;
-    int error = message->popped_route.data ? diversion_resume(container, message, &resumed) : -ENOENT;
+    int error =
+        message->popped_route.data ? diversion_resume(container, message, &resumed) : -ENOENT;
 
     if (error == -EACCES)
         return SIP_REASON_FORGED_ROUTE;
@@ -140,7 +144,8 @@ static enum sip_reason receive_initial(struct container *container, const struct
         return SIP_REASON_OVERLOAD;
     if (sip_usage_creates_dialog(container_settings(container), message))
         entry->caller = sip_usage_requester(message, &arrival->source);
-    return error ? start_routing(container, arrival, entry, NULL) : resume(container, arrival, entry, &resumed, popped);
+    return error ? start_routing(container, arrival, entry, NULL)
+                 : resume(container, arrival, entry, &resumed, popped);
 }
 
 /* Has the container forward the request, past the applications of its dialog if it has one. */
@@ -194,7 +199,9 @@ static enum sip_reason receive_subsequent(struct container *container,
         return receive_initial(container, arrival, entry, popped);
     if (!dialog)
         return receive_untracked(container, arrival, entry, popped->validity);
-    enum sip_reason refusal = entry->is_trusted ? SIP_REASON_NONE : stranger_admit(container, dialog, arrival->request, entry, passage);
+    enum sip_reason refusal =
+        entry->is_trusted ? SIP_REASON_NONE
+                          : stranger_admit(container, dialog, arrival->request, entry, passage);
     if (!refusal)
         refusal = tracking_choose_hop(container, dialog, arrival->request, entry);
     return refusal ? refusal : start_forwarding(container, arrival, entry, dialog);

@@ -61,7 +61,10 @@ static int check_name(const struct sip_message *message, const char *name)
         return -EINVAL;
     enum sip_header header = sip_header_from_name(slice_of(name));
 
-    return system_headers >> header & 1 || (header == SIP_HEADER_CONTACT && contact_is_target(message)) ? -EPERM : 0;
+    return system_headers >> header & 1 ||
+                   (header == SIP_HEADER_CONTACT && contact_is_target(message))
+               ? -EPERM
+               : 0;
 }
 
 static void remove_after(struct sip_message *message, const char *name,
@@ -110,7 +113,8 @@ int sip_header_remove_item(struct sip_message *message, const char *name, const 
     return error ? error : sip_message_unlist(message, slice_of(name), slice_of(item));
 }
 
-int sip_header_replace(struct sip_message *message, const char *name, size_t index, struct slice value)
+int sip_header_replace(struct sip_message *message, const char *name, size_t index,
+                       struct slice value)
 {
     struct sip_field *field = NULL;
     int error = check_name(message, name);

@@ -4,7 +4,8 @@
 
 #include "container/ua/leg.h"
 
-/* `*link` holds a reference. On failure, the sessions before the last that was reached are bound. */
+/* `*link` holds a reference. On failure, the sessions before the last that was reached are bound.
+ */
 static int bind_at(struct sip_session **link)
 {
     for (; *link; link = &(*link)->previous) {
@@ -71,7 +72,8 @@ void path_expire(struct container *container, struct sip_dialog *dialog)
         }
     }
     if (is_hanging_up)
-        sip_dialog_end_in(&container->stack, dialog, 2 * sip_timeout_ms(container_settings(container)));
+        sip_dialog_end_in(&container->stack, dialog,
+                          2 * sip_timeout_ms(container_settings(container)));
     else
         sip_dialog_end(&container->stack, dialog);
 }

@@ -133,7 +133,8 @@ struct proxy_choices proxy_choices_before(const struct sip_request *request)
         return (struct proxy_choices){parent->hop, parent->interface, parent->is_retargeted};
     if (resumed)
         return (struct proxy_choices){resumed->hop, resumed->interface, resumed->is_retargeted};
-    return (struct proxy_choices){.is_retargeted = request->is_outgoing && request->exchange->is_retargeted};
+    return (struct proxy_choices){.is_retargeted =
+                                      request->is_outgoing && request->exchange->is_retargeted};
 }
 
 int proxy_add_branch(struct sip_request *request, const struct sip_uri *target,
@@ -142,7 +143,8 @@ int proxy_add_branch(struct sip_request *request, const struct sip_uri *target,
     if (request->is_closed)
         return -EALREADY;
     /* What a user agent sends or receives is not being proxied. */
-    if (!request->is_outgoing && !(request->dialog && request->dialog->ends[sip_other_role(request->entry->sender)]))
+    if (!request->is_outgoing &&
+        !(request->dialog && request->dialog->ends[sip_other_role(request->entry->sender)]))
         request->refusal = check_forwardable(request->message);
     if (request->refusal)
         return -EPROTO;
@@ -204,11 +206,13 @@ static void start_branches(struct sip_request *request)
 {
     unsigned started = 0;
 
-    for (struct branch *branch = request->branches; branch && !request->has_verdict; branch = branch->next) {
+    for (struct branch *branch = request->branches; branch && !request->has_verdict;
+         branch = branch->next) {
         if (branch->is_ordered_cancelled)
             branch_obey_order(branch);
         /* The rest wait for a tick, so that the worker's other calls get their turn. */
-        if (branch->state == BRANCH_WAITING && (started == BATCH || timer_is_running(&branch->timer))) {
+        if (branch->state == BRANCH_WAITING &&
+            (started == BATCH || timer_is_running(&branch->timer))) {
             branch_defer(branch);
             return;
         }
@@ -235,7 +239,8 @@ static void conclude(struct sip_request *request)
         return;
     }
 
-    struct sip_response response = {sip_message_hold(best->response), best->origin, .request = request, .branch = best};
+    struct sip_response response = {sip_message_hold(best->response), best->origin,
+                                    .request = request, .branch = best};
     dispatch_best_response(&response);
     if (!request->has_verdict && !proxy_is_pending(request)) {
         best_response_gather_challenges(best, request->branches);
@@ -282,4 +287,3 @@ void proxy_free_branches(struct sip_request *request)
         pool_free(container_pool(request->container), branch);
     }
 }
-

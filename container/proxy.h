@@ -26,7 +26,8 @@ struct proxy_choices proxy_choices_before(const struct sip_request *request);
 /* Takes a failure of the application's own, to compete with those of the branches. */
 int proxy_add_virtual_branch(struct sip_request *request, struct sip_message *response);
 
-/* Starts a batch of the branches whose turn it is. When all have failed, sends the best response. */
+/* Starts a batch of the branches whose turn it is. When all have failed, sends the best response.
+ */
 void proxy_advance(struct sip_request *request);
 
 void proxy_cancel_branches(struct sip_request *request, struct slice reason);

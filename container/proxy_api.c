@@ -36,7 +36,8 @@ int proxy_branch(struct sip_request *request, const struct sip_uri *target,
     return proxy_add_branch(request, target, hop ? &peer : NULL, NULL, branch);
 }
 
-int proxy_to_hop(struct sip_request *request, const struct sip_uri *target, const struct sip_uri *hop)
+int proxy_to_hop(struct sip_request *request, const struct sip_uri *target,
+                 const struct sip_uri *hop)
 {
     int error = proxy_branch(request, target, hop, NULL);
 
@@ -91,7 +92,8 @@ int proxy_add_route_parameter(struct sip_request *request, const char *name, str
     }
     if (writer.overflow)
         return -EMSGSIZE;
-    return text_set(container_pool(request->container), &details->route_parameters, writer_text(&writer));
+    return text_set(container_pool(request->container), &details->route_parameters,
+                    writer_text(&writer));
 }
 
 int proxy_set_parallel(struct sip_request *request, bool parallel)
@@ -230,5 +232,6 @@ int branch_set_timeout(struct branch *branch, uint32_t milliseconds)
 
 int branch_set_interface(struct branch *branch, const char *name)
 {
-    return branch_message(branch) ? proxy_name_interface(branch->request, name, &branch->interface) : -EALREADY;
+    return branch_message(branch) ? proxy_name_interface(branch->request, name, &branch->interface)
+                                  : -EALREADY;
 }

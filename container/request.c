@@ -146,14 +146,17 @@ void request_cancel(struct sip_request *request, struct slice reason)
 /* Takes the request out of the sessions whose initial request it was. */
 static void leave_sessions(struct sip_request *request, bool succeeded)
 {
-    struct sip_session *sip = request->has_derived_sessions ? request->session->app->sip_sessions : request->session;
-    bool makes_dialog = sip_usage_creates_dialog(container_settings(request->container), request->message);
+    struct sip_session *sip =
+        request->has_derived_sessions ? request->session->app->sip_sessions : request->session;
+    bool makes_dialog =
+        sip_usage_creates_dialog(container_settings(request->container), request->message);
 
     for (; sip; sip = request->has_derived_sessions ? sip->sibling : NULL) {
         if (sip->request != request)
             continue;
         sip->request = NULL;
-        if (request->is_outgoing && !succeeded && sip->state == SIP_SESSION_EARLY && !sip->is_derived)
+        if (request->is_outgoing && !succeeded && sip->state == SIP_SESSION_EARLY &&
+            !sip->is_derived)
             sip->state = SIP_SESSION_INITIAL;
         else if (!request->is_outgoing && !succeeded && makes_dialog)
             sip_session_terminate(sip);
@@ -193,15 +196,17 @@ static void send_to_network(struct sip_request *request, const struct sip_respon
 
     /* §16.7, step 6: a 503 passed on would say that this node is unavailable. */
     if (message->status == SIP_SERVICE_UNAVAILABLE && response->origin != RESPONSE_FROM_NODE) {
-        message = substitute = sip_reply_build_refusal(stack, request->message, SIP_REASON_UNAVAILABLE);
+        message = substitute =
+            sip_reply_build_refusal(stack, request->message, SIP_REASON_UNAVAILABLE);
         if (!substitute)
             return;
     }
     message->marks |= MARK_ON_THE_WIRE;
     if (sip_server_respond(stack, request->server, message) == -EPERM)
         sip_stack_note(stack, SIP_REASON_UNFORWARDED, message);
-    if (request->is_initial && request->method == SIP_METHOD_INVITE && !request->entry->resumption &&
-        request->state != REQUEST_ANSWERED && sip_status_is_success(message->status))
+    if (request->is_initial && request->method == SIP_METHOD_INVITE &&
+        !request->entry->resumption && request->state != REQUEST_ANSWERED &&
+        sip_status_is_success(message->status))
         sip_stack_count(stack, SIP_COUNT_CALLS_ANSWERED);
     sip_message_release(substitute);
 }

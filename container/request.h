@@ -121,7 +121,8 @@ struct sip_request *request_create_next(struct branch *parent);
 /* Gives the request a final response of the container's, unless it has one. Returns it, or NULL. */
 struct sip_message *request_refuse(struct sip_request *request, enum sip_reason reason);
 
-/* Takes a response that was made here, to send at the next step. NULL ends the request with none. */
+/* Takes a response that was made here, to send at the next step. NULL ends the request with none.
+ */
 void request_queue_response(struct sip_request *request, struct sip_message *response);
 
 /* `reason` is the value of a Reason header, or absent. */

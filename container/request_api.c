@@ -30,7 +30,8 @@ struct sip_message *sip_request_message(const struct sip_request *request)
 
 struct sip_session *sip_request_session(const struct sip_request *request)
 {
-    return request->dialog && request->container->on_path ? request->container->on_path : request->session;
+    return request->dialog && request->container->on_path ? request->container->on_path
+                                                          : request->session;
 }
 
 bool sip_request_is_trusted(const struct sip_request *request)
@@ -38,14 +39,16 @@ bool sip_request_is_trusted(const struct sip_request *request)
     return request_first(request)->entry->is_trusted;
 }
 
-int sip_request_source(const struct sip_request *request, struct endpoint *peer, const char **interface)
+int sip_request_source(const struct sip_request *request, struct endpoint *peer,
+                       const char **interface)
 {
     const struct sip_request *first = request_first(request);
 
     if (first->is_outgoing)
         return -ENOENT;
     *peer = first->entry->source.peer;
-    *interface = network_interface_of(request->container->stack.node->network, &first->entry->source)->name;
+    *interface =
+        network_interface_of(request->container->stack.node->network, &first->entry->source)->name;
     return 0;
 }
 
@@ -65,7 +68,10 @@ struct sip_session *sip_request_target(const struct sip_request *request)
         return NULL;
     struct named_leg leg = targeting_named_leg(request->container, request->message);
 
-    return leg.sip && !leg.is_remote && !leg.sip->is_invalid && leg.sip->app == request->session->app ? leg.sip : NULL;
+    return leg.sip && !leg.is_remote && !leg.sip->is_invalid &&
+                   leg.sip->app == request->session->app
+               ? leg.sip
+               : NULL;
 }
 
 int sip_request_push_route(struct sip_request *request, const struct sip_uri *route)
@@ -105,7 +111,8 @@ int sip_request_respond(struct sip_request *request, unsigned status, const char
     if (error)
         return error;
     if (request->dialog || (sip_status_is_failure(status) && proxy_is_pending(request))) {
-        message = sip_reply_build(&request->container->stack, request->message, status, slice_of(phrase));
+        message =
+            sip_reply_build(&request->container->stack, request->message, status, slice_of(phrase));
         if (!message)
             return -ENOMEM;
         if (request->dialog)
@@ -113,7 +120,8 @@ int sip_request_respond(struct sip_request *request, unsigned status, const char
         else
             error = proxy_add_virtual_branch(request, message);
     } else {
-        error = ua_server_respond(request, request->session, status, slice_of(phrase), NULL, &message);
+        error =
+            ua_server_respond(request, request->session, status, slice_of(phrase), NULL, &message);
     }
     if (!error && response)
         *response = message;

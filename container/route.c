@@ -90,18 +90,22 @@ static int preprocess_uri(const struct sip_node *node, const struct sip_arrival 
     return sip_uri_parameter(uri, SLICE("maddr"), NULL) ? strip_maddr(request, uri) : 0;
 }
 
-static int pop_own(const struct sip_node *node, struct sip_message *request, struct route_popped *popped)
+static int pop_own(const struct sip_node *node, struct sip_message *request,
+                   struct route_popped *popped)
 {
     struct slice top;
     struct sip_uri uri;
     int error = 0;
 
-    for (unsigned count = 0; !error && (top = sip_message_first_item(request, SIP_HEADER_ROUTE)).data; count++) {
+    for (unsigned count = 0;
+         !error && (top = sip_message_first_item(request, SIP_HEADER_ROUTE)).data; count++) {
         /* Some phones send an empty Route for an empty route set. */
-        if (top.length > 0 && ((error = sip_address_uri(top, &uri)) || !sip_is_local_uri(node, &uri) ||
-                               !take_token(node, request, &uri, popped)))
+        if (top.length > 0 &&
+            ((error = sip_address_uri(top, &uri)) || !sip_is_local_uri(node, &uri) ||
+             !take_token(node, request, &uri, popped)))
             break;
-        if (count == MAX_OWN_ROUTES || sip_message_value(request, SIP_HEADER_ROUTE).length > LONGEST_ROUTE_LINE)
+        if (count == MAX_OWN_ROUTES ||
+            sip_message_value(request, SIP_HEADER_ROUTE).length > LONGEST_ROUTE_LINE)
             return -E2BIG;
         if (top.length > 0)
             *(request->popped_route.data ? &popped->last : &request->popped_route) = top;
@@ -132,13 +136,15 @@ int route_push(struct sip_message *request, const struct sip_uri *uri, bool is_l
     const struct sip_field *first = sip_message_field(request, SIP_HEADER_ROUTE);
     struct sip_uri checked;
 
-    if (sip_uri_parse(uri->text, &checked) < 0 || checked.scheme != SIP_SCHEME_SIP || checked.headers.data)
+    if (sip_uri_parse(uri->text, &checked) < 0 || checked.scheme != SIP_SCHEME_SIP ||
+        checked.headers.data)
         return -EINVAL;
     bool adds_lr = is_loose && !sip_uri_parameter(&checked, SLICE("lr"), NULL);
     const struct slice pieces[] = {SLICE("<"), uri->text, adds_lr ? SLICE(";lr>") : SLICE(">")};
     if (!first)
         first = sip_message_field(request, SIP_HEADER_FROM);
-    return sip_message_insert(request, first - request->fields, sip_header_name(SIP_HEADER_ROUTE), pieces, 3);
+    return sip_message_insert(request, first - request->fields, sip_header_name(SIP_HEADER_ROUTE),
+                              pieces, 3);
 }
 
 enum sip_reason route_next_hop(const struct sip_node *node, const struct sip_message *request,

@@ -39,7 +39,8 @@ struct batch {
 int routing_open(struct container *container)
 {
     STAILQ_INIT(&container->routing.line);
-    container->routing.letter = mailbox_take_letter(&container->stack.runtime->mailbox, LETTER_LARGE_BYTES);
+    container->routing.letter =
+        mailbox_take_letter(&container->stack.runtime->mailbox, LETTER_LARGE_BYTES);
     return container->routing.letter ? 0 : -ENOMEM;
 }
 
@@ -52,12 +53,14 @@ void routing_close(struct container *container)
 
 struct router_context routing_new_context(void)
 {
-    return (struct router_context){.origin = ROUTER_NO_APPLICATION, .targeted = ROUTER_NO_APPLICATION};
+    return (struct router_context){.origin = ROUTER_NO_APPLICATION,
+                                   .targeted = ROUTER_NO_APPLICATION};
 }
 
 /* The cache */
 
-static bool make_key(struct routing_key *key, const struct sip_message *message, const struct router_context *context)
+static bool make_key(struct routing_key *key, const struct sip_message *message,
+                     const struct router_context *context)
 {
     *key = (struct routing_key){.context = *context};
     if (message->method_name.length > sizeof(key->method))
@@ -83,18 +86,22 @@ static struct routing_entry *method_entry(struct routing *routing, const struct 
     return &routing->by_method[spread(key) % ROUTING_METHOD_ENTRIES];
 }
 
-static struct routing_entry *address_entry(struct container *container, const struct routing_key *key,
+static struct routing_entry *address_entry(struct container *container,
+                                           const struct routing_key *key,
                                            const struct sip_message *message, uint64_t digest[2])
 {
     struct slice parts[ROUTER_ADDRESS_PARTS];
 
     router_addresses(container->deployment->router, message, parts);
-    digest[0] = sip_stack_hash(&container->stack, sip_stack_hash(&container->stack, 0, parts[0]), parts[1]);
+    digest[0] =
+        sip_stack_hash(&container->stack, sip_stack_hash(&container->stack, 0, parts[0]), parts[1]);
     digest[1] = sip_stack_hash(&container->stack, 1, parts[2]);
-    return &container->routing.by_addresses[(spread(key) + digest[0] + digest[1]) % ROUTING_ADDRESS_ENTRIES];
+    return &container->routing
+                .by_addresses[(spread(key) + digest[0] + digest[1]) % ROUTING_ADDRESS_ENTRIES];
 }
 
-static bool holds(const struct routing_entry *entry, const struct routing_key *key, uint32_t generation)
+static bool holds(const struct routing_entry *entry, const struct routing_key *key,
+                  uint32_t generation)
 {
     return entry->generation == generation + 1 && memcmp(&entry->key, key, sizeof(*key)) == 0;
 }
@@ -115,7 +122,8 @@ const struct router_decision *routing_recall(struct container *container,
         return NULL;
     if (entry->decision.dependency == ROUTER_ON_ADDRESSES) {
         entry = address_entry(container, &key, message, digest);
-        if (!holds(entry, &key, generation) || memcmp(entry->addresses, digest, sizeof(digest)) != 0)
+        if (!holds(entry, &key, generation) ||
+            memcmp(entry->addresses, digest, sizeof(digest)) != 0)
             return NULL;
     }
     sip_stack_count(&container->stack, SIP_COUNT_ROUTER_REUSES);
@@ -127,10 +135,12 @@ static void remember(struct container *container, const struct routing_ticket *t
 {
     struct routing_entry entry = {.generation = generation + 1, .decision = *decision};
 
-    if (decision->dependency == ROUTER_ON_MESSAGE || !make_key(&entry.key, ticket->message, &ticket->context))
+    if (decision->dependency == ROUTER_ON_MESSAGE ||
+        !make_key(&entry.key, ticket->message, &ticket->context))
         return;
     if (decision->dependency == ROUTER_ON_ADDRESSES) {
-        struct routing_entry *place = address_entry(container, &entry.key, ticket->message, entry.addresses);
+        struct routing_entry *place =
+            address_entry(container, &entry.key, ticket->message, entry.addresses);
         *place = entry;
     }
     *method_entry(&container->routing, &entry.key) = entry;
@@ -139,7 +149,8 @@ static void remember(struct container *container, const struct routing_ticket *t
 /* The control lcore's part. It touches nothing of the worker's but its mailbox. */
 
 /* An application that failed to start is passed over, as if it had proxied the request. */
-static struct router_decision decide(const struct deployment *deployment, struct router_question question)
+static struct router_decision decide(const struct deployment *deployment,
+                                     struct router_question question)
 {
     struct router_decision decision = router_decide(deployment->router, &question, NULL);
 
@@ -164,9 +175,12 @@ static void answer(const struct deployment *deployment, struct question *questio
     if (!question->request.data)
         return;
     sip_scan(question->request, &scan);
-    question->is_decided = !sip_parse(&deployment->router_service->pool, question->request, &scan, &parsed);
+    question->is_decided =
+        !sip_parse(&deployment->router_service->pool, question->request, &scan, &parsed);
     if (question->is_decided)
-        question->decision = decide(deployment, (struct router_question){question->context, parsed.message, question->popped_route});
+        question->decision =
+            decide(deployment, (struct router_question){question->context, parsed.message,
+                                                        question->popped_route});
     sip_message_release(parsed.message);
 }
 
@@ -187,7 +201,8 @@ static void open_questions(void *recipient, struct letter *letter)
 
 /* The worker's part */
 
-static void write_question(struct question *question, const struct routing_ticket *ticket, struct writer *text)
+static void write_question(struct question *question, const struct routing_ticket *ticket,
+                           struct writer *text)
 {
     const struct sip_message *message = ticket->message;
     const char *start = text->cursor;
@@ -219,7 +234,8 @@ static void ask(struct container *container)
     if (routing->asking || !ticket)
         return;
     batch->container = container;
-    for (batch->count = 0; ticket && batch->count < BATCH && !text.overflow; ticket = STAILQ_NEXT(ticket, link)) {
+    for (batch->count = 0; ticket && batch->count < BATCH && !text.overflow;
+         ticket = STAILQ_NEXT(ticket, link)) {
         write_question(&batch->questions[batch->count], ticket, &text);
         batch->count += !text.overflow || batch->count == 0;
     }
@@ -265,20 +281,24 @@ static void open_answers(void *recipient, struct letter *letter)
     const struct batch *batch = (void *)letter->contents;
     const struct router_decision *known;
 
-    for (const struct question *question = batch->questions; question < batch->questions + batch->count; question++) {
+    for (const struct question *question = batch->questions;
+         question < batch->questions + batch->count; question++) {
         if (question->is_decided)
-            remember(container, STAILQ_FIRST(&routing->line), &question->decision, batch->generation);
+            remember(container, STAILQ_FIRST(&routing->line), &question->decision,
+                     batch->generation);
         serve_first_in_line(container, question->is_decided ? &question->decision : NULL);
     }
-    for (const struct routing_ticket *next; (next = STAILQ_FIRST(&routing->line)) &&
-                                            (known = routing_recall(container, next->message, &next->context));)
+    for (const struct routing_ticket *next;
+         (next = STAILQ_FIRST(&routing->line)) &&
+         (known = routing_recall(container, next->message, &next->context));)
         serve_first_in_line(container, known);
     container_run(container);
     routing->asking = false;
     ask(container);
 }
 
-int routing_decide(struct sip_request *request, struct branch *branch, struct router_context context)
+int routing_decide(struct sip_request *request, struct branch *branch,
+                   struct router_context context)
 {
     struct container *container = request->container;
     struct sip_message *message = branch ? branch->message : request->message;
@@ -293,7 +313,10 @@ int routing_decide(struct sip_request *request, struct branch *branch, struct ro
     struct routing_ticket *ticket = pool_allocate(container_pool(container), sizeof(*ticket));
     if (!ticket)
         return -ENOMEM;
-    *ticket = (struct routing_ticket){.request = request, .branch = branch, .message = sip_message_hold(message), .context = context};
+    *ticket = (struct routing_ticket){.request = request,
+                                      .branch = branch,
+                                      .message = sip_message_hold(message),
+                                      .context = context};
     STAILQ_INSERT_TAIL(&container->routing.line, ticket, link);
     request->tickets++;
     ask(container);

@@ -62,4 +62,5 @@ const struct router_decision *routing_recall(struct container *container,
  * Finds what comes after a branch of the request or, with no branch, what the request itself goes
  * to. Calls branch_routed() or selection_apply(), at once or later. The request lives until then.
  */
-int routing_decide(struct sip_request *request, struct branch *branch, struct router_context context);
+int routing_decide(struct sip_request *request, struct branch *branch,
+                   struct router_context context);

@@ -35,14 +35,17 @@ static enum sip_reason enter_application(struct sip_request *request,
         return SIP_REASON_LOOP;
     if (!application->type->is_targetable && !application->type->session_key) {
         request->depth++;
-        return open_session(request, session_create(container, application, request->depth), decision);
+        return open_session(request, session_create(container, application, request->depth),
+                            decision);
     }
 
     struct target target = targeting_choose(request, application);
     if (target.worker != container->stack.runtime->index)
         return diversion_relocate(request, context, target.worker, target.moves);
     request->depth++;
-    return open_session(request, target.session ? target.session : targeting_create(request, application), decision);
+    return open_session(request,
+                        target.session ? target.session : targeting_create(request, application),
+                        decision);
 }
 
 static enum sip_reason apply(struct sip_request *request, const struct router_context *context,
@@ -54,9 +57,11 @@ static enum sip_reason apply(struct sip_request *request, const struct router_co
             : &request->container->deployment->applications[decision->application];
 
     /* A stranger gets as far as the router's own routes only behind a public application. */
-    if (decision->modifier != ROUTER_NO_ROUTE && diversion_is_external(request->container, decision))
-        return request->depth == 0 && !sip_request_is_trusted(request) ? SIP_REASON_UNTRUSTED
-                                                                       : diversion_route(request, decision);
+    if (decision->modifier != ROUTER_NO_ROUTE &&
+        diversion_is_external(request->container, decision))
+        return request->depth == 0 && !sip_request_is_trusted(request)
+                   ? SIP_REASON_UNTRUSTED
+                   : diversion_route(request, decision);
     if (application && application->has_failed)
         return SIP_REASON_APPLICATION_FAILED;
     if (!sip_request_is_trusted(request) &&
@@ -64,7 +69,8 @@ static enum sip_reason apply(struct sip_request *request, const struct router_co
         return SIP_REASON_UNTRUSTED;
     if (decision->modifier != ROUTER_NO_ROUTE)
         request->message->popped_route = slice_of(decision->route);
-    return application ? enter_application(request, application, context, decision) : SIP_REASON_NONE;
+    return application ? enter_application(request, application, context, decision)
+                       : SIP_REASON_NONE;
 }
 
 void selection_apply(struct sip_request *request, const struct router_context *context,

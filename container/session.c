@@ -18,11 +18,13 @@ struct app_session *session_create(struct container *container,
                                    const struct application *application, unsigned depth)
 {
     size_t state_size = application->type->state_size;
-    struct app_session *session = pool_allocate(container_pool(container), sizeof(*session) + state_size);
+    struct app_session *session =
+        pool_allocate(container_pool(container), sizeof(*session) + state_size);
 
     if (!session)
         return NULL;
-    *session = (struct app_session){.container = container, .application = application, .depth = depth};
+    *session =
+        (struct app_session){.container = container, .application = application, .depth = depth};
     if (state_size)
         memset(session->state, 0, state_size);
     counter_add(&container->sessions, 1);
@@ -33,14 +35,16 @@ struct app_session *session_create(struct container *container,
 
 struct session_extras *session_extras(struct app_session *session)
 {
-    if (!session->extras && (session->extras = pool_allocate(container_pool(session->container), sizeof(*session->extras))))
+    if (!session->extras && (session->extras = pool_allocate(container_pool(session->container),
+                                                             sizeof(*session->extras))))
         *session->extras = (struct session_extras){.session = session};
     return session->extras;
 }
 
 struct sip_details *sip_session_details(struct sip_session *sip)
 {
-    if (!sip->details && (sip->details = pool_allocate(container_pool(sip->app->container), sizeof(*sip->details))))
+    if (!sip->details &&
+        (sip->details = pool_allocate(container_pool(sip->app->container), sizeof(*sip->details))))
         *sip->details = (struct sip_details){0};
     return sip->details;
 }
@@ -48,7 +52,8 @@ struct sip_details *sip_session_details(struct sip_session *sip)
 struct sip_session *sip_session_create(struct app_session *session)
 {
     const struct app_type *type = session->application->type;
-    struct sip_session *sip = pool_allocate(container_pool(session->container), sizeof(*sip) + type->sip_state_size);
+    struct sip_session *sip =
+        pool_allocate(container_pool(session->container), sizeof(*sip) + type->sip_state_size);
 
     if (!sip || type->listeners.on_sip_begin)
         session_schedule(session);

@@ -45,7 +45,7 @@ struct sip_details {
     struct leg *leg;
     struct text *subscriber;
     struct text *route_parameters;
-    struct text *sdp; /* the last that was sent; only its origin line without a session timer */
+    struct text *sdp;    /* the last that was sent; only its origin line without a session timer */
     uint64_t sdp_digest; /* of the rest of it, once the container numbers the versions */
     uint32_t timer_interval_s;
     uint32_t timer_minimum_s;

@@ -27,7 +27,8 @@ enum sip_reason stranger_admit(struct container *container, struct sip_dialog *d
     if (!stranger_is_at(side, &entry->source) &&
         (network_trusts(network, &side->flow) || (dialog->passage && !has_token)))
         return SIP_REASON_UNTRUSTED;
-    if (sip_usage_refreshes_session(request->method) && (!dialog->has_invite_usage || !request->to_tag.data))
+    if (sip_usage_refreshes_session(request->method) &&
+        (!dialog->has_invite_usage || !request->to_tag.data))
         return SIP_REASON_NO_DIALOG;
     if (request->method == SIP_METHOD_ACK || !sip_stack_is_low(&container->stack))
         return SIP_REASON_NONE;
@@ -57,10 +58,12 @@ bool stranger_may_reach(const struct network *network, const struct sip_dialog *
         return true;
     if (!endpoint_equal(peer, &other->target))
         return false;
-    if (network_trusts(network, &other->flow) || ip_address_equal(&peer->address, &other->flow.peer.address))
+    if (network_trusts(network, &other->flow) ||
+        ip_address_equal(&peer->address, &other->flow.peer.address))
         return true;
 
     /* Another stranger named this target. One party must not pose as both, to reach any host. */
     return stranger_is_at(&dialog->sides[entry->sender], &entry->source) &&
-           !(network_select(network, peer, other->flow.listener, &flow) == 0 && network_trusts(network, &flow));
+           !(network_select(network, peer, other->flow.listener, &flow) == 0 &&
+             network_trusts(network, &flow));
 }

@@ -35,7 +35,8 @@ int app_session_id(struct app_session *session, uint64_t *id)
     if (!extras)
         return -ENOMEM;
     if (!extras->by_id.hash) {
-        extras->by_id.hash = (uint64_t)runtime->index << WORKER_SHIFT | ID_BIT | runtime_random(runtime) % ID_BIT;
+        extras->by_id.hash =
+            (uint64_t)runtime->index << WORKER_SHIFT | ID_BIT | runtime_random(runtime) % ID_BIT;
         if (table_insert(&container->named_sessions, &extras->by_id) < 0)
             extras->by_id.hash = 0;
     }
@@ -71,7 +72,12 @@ static uint64_t id_in(struct slice uri)
     const char *found = slice_search(uri, SLICE(PARAMETER));
     uint64_t id;
 
-    return found && slice_to_hex(slice_head(slice_between(found + strlen(PARAMETER), slice_end(uri)), ID_DIGITS), &id) ? id : 0;
+    return found &&
+                   slice_to_hex(slice_head(slice_between(found + strlen(PARAMETER), slice_end(uri)),
+                                           ID_DIGITS),
+                                &id)
+               ? id
+               : 0;
 }
 
 static uint64_t encoded_id(const struct sip_message *request)
@@ -81,20 +87,25 @@ static uint64_t encoded_id(const struct sip_message *request)
     return id ? id : id_in(request->uri);
 }
 
-static uint64_t hash_key(const struct container *container, const struct application *application, struct slice key)
+static uint64_t hash_key(const struct container *container, const struct application *application,
+                         struct slice key)
 {
-    return sip_stack_hash(&container->stack, application - container->deployment->applications, key) & ~ID_BIT;
+    return sip_stack_hash(&container->stack, application - container->deployment->applications,
+                          key) &
+           ~ID_BIT;
 }
 
 static struct app_session *find_by_key(const struct container *container,
                                        const struct application *application, struct slice key)
 {
-    struct table_entry *entry = table_find(&container->named_sessions, hash_key(container, application, key));
+    struct table_entry *entry =
+        table_find(&container->named_sessions, hash_key(container, application, key));
 
     for (; entry; entry = entry->next) {
         const struct session_extras *extras = container_of(entry, struct session_extras, by_key);
 
-        if (extras->session->application == application && slice_equal(text_slice(extras->key), key))
+        if (extras->session->application == application &&
+            slice_equal(text_slice(extras->key), key))
             return extras->session;
     }
     return NULL;
@@ -129,7 +140,8 @@ void targeting_forget(struct app_session *session)
     text_set(container_pool(container), &extras->key, SLICE_NONE);
 }
 
-struct app_session *targeting_create(struct sip_request *request, const struct application *application)
+struct app_session *targeting_create(struct sip_request *request,
+                                     const struct application *application)
 {
     struct container *container = request->container;
     char text[LONGEST_KEY];
@@ -161,13 +173,15 @@ bool targeting_parse_name(struct slice value, struct dialog_name *name)
            sip_find_parameter(name->parameters, SLICE("from-tag"), &name->from_tag);
 }
 
-struct named_leg targeting_find_leg(const struct container *container, const struct dialog_name *name)
+struct named_leg targeting_find_leg(const struct container *container,
+                                    const struct dialog_name *name)
 {
     struct named_leg found = {.continues_on = -1};
     const struct sip_dialog *dialog = NULL;
     enum sip_role role;
 
-    while ((dialog = sip_dialog_next_named(&container->stack, name->call_id, name->to_tag, name->from_tag, dialog, &role))) {
+    while ((dialog = sip_dialog_next_named(&container->stack, name->call_id, name->to_tag,
+                                           name->from_tag, dialog, &role))) {
         const struct leg *named = leg_at(dialog, role);
         const struct leg *other = leg_at(dialog, sip_other_role(role));
 
@@ -185,17 +199,21 @@ static bool name_in(const struct sip_message *request, struct dialog_name *name)
 {
     struct slice value = sip_message_value(request, SIP_HEADER_REPLACES);
 
-    return targeting_parse_name(value.data ? value : sip_message_value(request, SIP_HEADER_JOIN), name);
+    return targeting_parse_name(value.data ? value : sip_message_value(request, SIP_HEADER_JOIN),
+                                name);
 }
 
-struct named_leg targeting_named_leg(const struct container *container, const struct sip_message *request)
+struct named_leg targeting_named_leg(const struct container *container,
+                                     const struct sip_message *request)
 {
     struct dialog_name name;
 
-    return name_in(request, &name) ? targeting_find_leg(container, &name) : (struct named_leg){.continues_on = -1};
+    return name_in(request, &name) ? targeting_find_leg(container, &name)
+                                   : (struct named_leg){.continues_on = -1};
 }
 
-static struct app_session *aimed_session(const struct container *container, const struct sip_message *request)
+static struct app_session *aimed_session(const struct container *container,
+                                         const struct sip_message *request)
 {
     struct app_session *session = find_by_id(container, encoded_id(request));
 
@@ -209,11 +227,13 @@ int targeting_application(const struct container *container, const struct sip_me
 {
     const struct app_session *session = aimed_session(container, request);
 
-    return session ? (int)(session->application - container->deployment->applications) : ROUTER_NO_APPLICATION;
+    return session ? (int)(session->application - container->deployment->applications)
+                   : ROUTER_NO_APPLICATION;
 }
 
 /* A dialog is first sought with the owner of its Call-ID, who knows if its call was moved. */
-static unsigned aimed_worker(const struct container *container, const struct sip_message *request, unsigned moves)
+static unsigned aimed_worker(const struct container *container, const struct sip_message *request,
+                             unsigned moves)
 {
     const struct sip_stack *stack = &container->stack;
     uint64_t id = encoded_id(request);
@@ -244,7 +264,8 @@ struct target targeting_choose(struct sip_request *request, const struct applica
         struct app_session *session = aimed_session(container, request->message);
         if (session && session->application == application)
             return (struct target){here, moves, session};
-        unsigned worker = moves < TARGETING_MAX_MOVES ? aimed_worker(container, request->message, moves) : here;
+        unsigned worker =
+            moves < TARGETING_MAX_MOVES ? aimed_worker(container, request->message, moves) : here;
         if (worker != here)
             return (struct target){worker, moves + 1, NULL};
     }
@@ -252,6 +273,8 @@ struct target targeting_choose(struct sip_request *request, const struct applica
     struct slice key = key_of(request, application, text);
     if (key.length == 0)
         return (struct target){here, moves, NULL};
-    unsigned home = sip_steering_owner(container->stack.node, hash_key(container, application, key));
-    return (struct target){home, TARGETING_MAX_MOVES, home == here ? find_by_key(container, application, key) : NULL};
+    unsigned home =
+        sip_steering_owner(container->stack.node, hash_key(container, application, key));
+    return (struct target){home, TARGETING_MAX_MOVES,
+                           home == here ? find_by_key(container, application, key) : NULL};
 }

@@ -31,10 +31,12 @@ struct named_leg {
 bool targeting_parse_name(struct slice value, struct dialog_name *name);
 
 /* Looks on this worker only. */
-struct named_leg targeting_find_leg(const struct container *container, const struct dialog_name *name);
+struct named_leg targeting_find_leg(const struct container *container,
+                                    const struct dialog_name *name);
 
 /* The same, for the request's own Replaces or Join. */
-struct named_leg targeting_named_leg(const struct container *container, const struct sip_message *request);
+struct named_leg targeting_named_leg(const struct container *container,
+                                     const struct sip_message *request);
 
 /* The index of the application that the request is aimed at here, for the router. */
 int targeting_application(const struct container *container, const struct sip_message *request);
@@ -43,7 +45,8 @@ int targeting_application(const struct container *container, const struct sip_me
 struct target targeting_choose(struct sip_request *request, const struct application *application);
 
 /* A new session, under the request's key if it has one; or NULL. */
-struct app_session *targeting_create(struct sip_request *request, const struct application *application);
+struct app_session *targeting_create(struct sip_request *request,
+                                     const struct application *application);
 
 /* Takes the session out of the table. */
 void targeting_forget(struct app_session *session);

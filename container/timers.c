@@ -39,7 +39,8 @@ static void post(struct mailbox *mailbox, struct letter *letter,
     mailbox_post(mailbox, letter);
 }
 
-static struct lists *fill(struct letter *letter, struct app_timers *first, struct app_timers *second)
+static struct lists *fill(struct letter *letter, struct app_timers *first,
+                          struct app_timers *second)
 {
     struct lists *lists = (void *)letter->contents;
 
@@ -117,7 +118,8 @@ int app_timer_start(struct app_session *session, uintptr_t id, enum app_timer_mo
     if (!timer)
         return -ENOMEM;
     app_timer_cancel(session, id);
-    *timer = (struct app_timer){container, id, mode, period_ms, session, .sibling = session->extras->timers};
+    *timer = (struct app_timer){container, id,      mode,
+                                period_ms, session, .sibling = session->extras->timers};
     session->extras->timers = timer;
     order_start(timer, runtime_now(container->stack.runtime) + delay_ms);
     return 0;
@@ -132,7 +134,8 @@ static void deliver(struct app_timer *timer)
     if (timer->mode == APP_TIMER_ONCE)
         detach(find(session, timer->id));
     else
-        order_start(timer, (timer->mode == APP_TIMER_FIXED_RATE ? timer->due : now) + timer->period_ms);
+        order_start(timer,
+                    (timer->mode == APP_TIMER_FIXED_RATE ? timer->due : now) + timer->period_ms);
     if (listeners->on_timer)
         listeners->on_timer(session, timer->id);
 }
@@ -179,7 +182,8 @@ static void open_orders(void *recipient, struct letter *letter)
     STAILQ_FOREACH(timer, &lists->first, start_link) {
         uint64_t delay = timer->due > service->wheel.now ? timer->due - service->wheel.now : 0;
 
-        timer_start(&service->wheel, &timer->timer, service->kind, RTE_MIN(delay, (uint64_t)INT32_MAX));
+        timer_start(&service->wheel, &timer->timer, service->kind,
+                    RTE_MIN(delay, (uint64_t)INT32_MAX));
         service->running++;
     }
     STAILQ_FOREACH(timer, &lists->second, stop_link) {
@@ -219,7 +223,8 @@ static void expire(void *context, struct timer *wheel_timer)
 
 void timer_service_init(struct timer_service *service)
 {
-    service->kind = timer_wheel_register(&service->wheel, (struct timer_handler){expire, service, NULL});
+    service->kind =
+        timer_wheel_register(&service->wheel, (struct timer_handler){expire, service, NULL});
     STAILQ_INIT(&service->clients);
 }
 
@@ -238,7 +243,8 @@ void timers_flush(struct container *container)
 {
     struct timer_client *client = &container->timers;
 
-    if (client->orders_are_away || (STAILQ_EMPTY(&client->to_start) && STAILQ_EMPTY(&client->to_stop)))
+    if (client->orders_are_away ||
+        (STAILQ_EMPTY(&client->to_start) && STAILQ_EMPTY(&client->to_stop)))
         return;
     client->orders_are_away = true;
     fill(client->orders, &client->to_start, &client->to_stop)->container = container;

@@ -23,7 +23,8 @@ static struct sip_dialog_id awaited_id(const struct sip_stack *stack,
 
 static struct sip_dialog_id id_of(const struct sip_message *response, uint32_t passage)
 {
-    return (struct sip_dialog_id){response->call_id, response->dialog_hash, {response->from_tag, response->to_tag}, passage};
+    return (struct sip_dialog_id){
+        response->call_id, response->dialog_hash, {response->from_tag, response->to_tag}, passage};
 }
 
 static struct sip_dialog *create(struct container *container, const struct sip_dialog_id *id,
@@ -39,10 +40,12 @@ static struct sip_dialog *create(struct container *container, const struct sip_d
 }
 
 /* `origin` is the user agent that began the request, if one did. */
-static struct sip_dialog *bind_sessions(struct container *container, struct sip_dialog *dialog, struct sip_session *last,
-                               struct sip_session *origin, const struct sip_message *message)
+static struct sip_dialog *bind_sessions(struct container *container, struct sip_dialog *dialog,
+                                        struct sip_session *last, struct sip_session *origin,
+                                        const struct sip_message *message)
 {
-    if (!dialog || (path_bind(dialog, last) == 0 && (!origin || leg_bind_caller(dialog, origin, message) == 0)))
+    if (!dialog || (path_bind(dialog, last) == 0 &&
+                    (!origin || leg_bind_caller(dialog, origin, message) == 0)))
         return dialog;
     sip_stack_note(&container->stack, SIP_REASON_NO_MEMORY, message);
     sip_dialog_end(&container->stack, dialog);
@@ -88,7 +91,8 @@ void tracking_sent(struct branch *branch)
         return;
     const struct sip_request *first = request_first(request);
     const struct sip_dialog_id id = awaited_id(stack, message, message->from_tag, branch->passage);
-    struct sip_dialog *awaited = keep(branch, create(request->container, &id, &first->entry->caller));
+    struct sip_dialog *awaited =
+        keep(branch, create(request->container, &id, &first->entry->caller));
     if (!awaited)
         return;
     /* It holds the sessions for the dialogs to come, but they are not bound to it. */
@@ -98,31 +102,36 @@ void tracking_sent(struct branch *branch)
     sip_dialog_end_in(stack, awaited, sip_timeout_ms(stack->node->settings));
 }
 
-static struct sip_dialog *find_in_table(const struct branch *branch, const struct sip_message *response)
+static struct sip_dialog *find_in_table(const struct branch *branch,
+                                        const struct sip_message *response)
 {
     const struct sip_dialog_id id = id_of(response, branch->passage);
 
     return sip_dialog_find(&branch->request->container->stack, &id);
 }
 
-static struct sip_dialog *dialog_of_response(struct branch *branch, const struct sip_message *response)
+static struct sip_dialog *dialog_of_response(struct branch *branch,
+                                             const struct sip_message *response)
 {
     const bool is_final = sip_status_is_final(response->status);
     size_t count = 0;
 
     /* An early dialog that has ended does not stand in the way of an answer. */
     for (struct sip_dialog *dialog = branch->dialogs; dialog; dialog = dialog->sibling, count++)
-        if (dialog->state != SIP_DIALOG_AWAITED && slice_equal(sip_dialog_tag(dialog, SIP_CALLEE), response->to_tag) &&
+        if (dialog->state != SIP_DIALOG_AWAITED &&
+            slice_equal(sip_dialog_tag(dialog, SIP_CALLEE), response->to_tag) &&
             !(is_final && dialog->state == SIP_DIALOG_ENDED && !dialog->was_answered))
             return dialog;
-    struct sip_dialog *notified = sip_usage_subscribes(response->method) ? find_in_table(branch, response) : NULL;
+    struct sip_dialog *notified =
+        sip_usage_subscribes(response->method) ? find_in_table(branch, response) : NULL;
     if (notified)
         return notified;
 
     /* Early dialogs leave room for as many answers. */
     if (count >= MAX_DIALOGS_A_BRANCH * (is_final ? 2U : 1U))
         return NULL;
-    return keep(branch, tracking_create(branch->request, request_path_end(branch->request), response, branch->passage));
+    return keep(branch, tracking_create(branch->request, request_path_end(branch->request),
+                                        response, branch->passage));
 }
 
 static void let_go(struct branch *branch, struct sip_dialog *dialog)
@@ -154,7 +163,8 @@ int tracking_response(struct branch *branch, struct sip_response *response)
 
     if (sip_status_is_failure(message->status))
         end_dialogs(branch, SIP_DIALOG_AWAITED);
-    bool is_early = message->method == SIP_METHOD_INVITE && message->to_tag.data && !sip_status_is_final(message->status);
+    bool is_early = message->method == SIP_METHOD_INVITE && message->to_tag.data &&
+                    !sip_status_is_final(message->status);
     if (!branch->is_tracked || !(succeeded || is_early))
         return 0;
     if (succeeded && tag == branch->answered_tag) {
@@ -167,7 +177,8 @@ int tracking_response(struct branch *branch, struct sip_response *response)
         return -ENOMEM;
     const bool was_early = dialog->state == SIP_DIALOG_EARLY;
     if (was_early)
-        dialog->sides[SIP_CALLEE] = sip_usage_responder(message, sip_client_flow(branch->client), branch->passage);
+        dialog->sides[SIP_CALLEE] =
+            sip_usage_responder(message, sip_client_flow(branch->client), branch->passage);
     if (succeeded)
         sip_usage_established(&branch->request->container->stack, dialog, message);
     if (succeeded && was_early && !branch->answered_tag) {
@@ -200,7 +211,9 @@ static struct sip_dialog *create_for_notifier(struct container *container,
     awaited->notifier_count++;
     id.tags[SIP_CALLEE] = notify->from_tag;
     id.hash = notify->dialog_hash;
-    struct sip_dialog *dialog = bind_sessions(container, create(container, &id, &awaited->sides[SIP_CALLER]), awaited->path, awaited->ends[SIP_CALLER], notify);
+    struct sip_dialog *dialog =
+        bind_sessions(container, create(container, &id, &awaited->sides[SIP_CALLER]), awaited->path,
+                      awaited->ends[SIP_CALLER], notify);
     if (dialog) {
         dialog->state = SIP_DIALOG_CONFIRMED;
         dialog->continues_on = awaited->continues_on;

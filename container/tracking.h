@@ -19,7 +19,7 @@ int tracking_response(struct branch *branch, struct sip_response *response);
  * bound to it; or NULL.
  */
 struct sip_dialog *tracking_create(const struct sip_request *request, struct sip_session *last,
- const struct sip_message *response, uint32_t passage);
+                                   const struct sip_message *response, uint32_t passage);
 
 /* The branch's transaction is over, and its early dialogs with it. */
 void tracking_finish(struct branch *branch);

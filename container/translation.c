@@ -36,11 +36,13 @@ static struct leg *far_leg(struct named_leg named)
     return NULL;
 }
 
-struct leg *translation_write(const struct container *container, struct slice text, struct writer *translated)
+struct leg *translation_write(const struct container *container, struct slice text,
+                              struct writer *translated)
 {
     struct sip_parameter parameter;
     struct dialog_name name;
-    struct leg *leg = targeting_parse_name(text, &name) ? far_leg(targeting_find_leg(container, &name)) : NULL;
+    struct leg *leg =
+        targeting_parse_name(text, &name) ? far_leg(targeting_find_leg(container, &name)) : NULL;
 
     if (!leg)
         return NULL;
@@ -49,8 +51,10 @@ struct leg *translation_write(const struct container *container, struct slice te
     writer_put(translated, sip_dialog_tag(leg->dialog, sip_other_role(leg->role)));
     writer_put(translated, SLICE(";from-tag="));
     writer_put(translated, sip_dialog_tag(leg->dialog, leg->role));
-    for (const char *start = name.parameters.data; sip_take_parameter(&name.parameters, &parameter) == 0; start = name.parameters.data)
-        if (!slice_equal_nocase(parameter.name, SLICE("to-tag")) && !slice_equal_nocase(parameter.name, SLICE("from-tag")))
+    for (const char *start = name.parameters.data;
+         sip_take_parameter(&name.parameters, &parameter) == 0; start = name.parameters.data)
+        if (!slice_equal_nocase(parameter.name, SLICE("to-tag")) &&
+            !slice_equal_nocase(parameter.name, SLICE("from-tag")))
             writer_put(translated, sip_trim(slice_between(start, name.parameters.data)));
     return translated->overflow ? NULL : leg;
 }
@@ -74,8 +78,8 @@ static void note_translation(struct sip_request *request, struct slice translate
     writer_put(&writer, slice_between(value.data, name.data));
     sip_uri_escape(&writer, translated);
     writer_put(&writer, slice_between(slice_end(name), slice_end(value)));
-    if (!writer.overflow &&
-        text_set(container_pool(request->container), &request->exchange->refer_to, writer_text(&writer)) < 0)
+    if (!writer.overflow && text_set(container_pool(request->container),
+                                     &request->exchange->refer_to, writer_text(&writer)) < 0)
         request_refuse(request, SIP_REASON_OVERLOAD);
 }
 
@@ -120,7 +124,8 @@ static void open_envelope(void *container, struct letter *envelope)
     letter_release(envelope);
     targeting_parse_name(text, &name);
     int moved_to = targeting_find_leg(container, &name).continues_on;
-    if (moved_to >= 0 && ++inquiry->moves < TARGETING_MAX_MOVES && send_to(container, moved_to, letter))
+    if (moved_to >= 0 && ++inquiry->moves < TARGETING_MAX_MOVES &&
+        send_to(container, moved_to, letter))
         return;
     if (translation_write(container, text, &translated))
         inquiry->translated_length = writer_text(&translated).length;
@@ -156,8 +161,9 @@ bool translation_prepare(struct sip_request *request)
         return true;
 
     struct letter *letter = exchange_open(request)
-            ? mailbox_take_letter(&request->container->stack.runtime->mailbox, sizeof(struct inquiry))
-            : NULL;
+                                ? mailbox_take_letter(&request->container->stack.runtime->mailbox,
+                                                      sizeof(struct inquiry))
+                                : NULL;
     int error = letter ? inquire(request, letter, escaped) : -ENOMEM;
     if (error && letter)
         letter_release(letter);

@@ -7,7 +7,8 @@
 #include "container/targeting.h"
 
 /* Writes the name that the far end knows, and gives its leg; or NULL if the dialog is not here. */
-struct leg *translation_write(const struct container *container, struct slice name, struct writer *translated);
+struct leg *translation_write(const struct container *container, struct slice name,
+                              struct writer *translated);
 
 /*
  * A REFER may name a dialog of another worker's, which is then asked before the application sees

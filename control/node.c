@@ -40,19 +40,24 @@ static int open_container(struct node *node, struct worker *worker)
 static void start_applications(struct node *node)
 {
     for (; node->started_count < node->configuration->applications.count; node->started_count++) {
-        struct application *application = &node->configuration->applications.items[node->started_count];
-        const char *problem = application->type->start ? application->type->start(application->settings) : NULL;
+        struct application *application =
+            &node->configuration->applications.items[node->started_count];
+        const char *problem =
+            application->type->start ? application->type->start(application->settings) : NULL;
 
         application->has_failed = problem;
         if (problem)
-            log_write(LOG_LEVEL_ERROR, "application \"%s\" did not start, and the router passes over it: %s", application->name, problem);
+            log_write(LOG_LEVEL_ERROR,
+                      "application \"%s\" did not start, and the router passes over it: %s",
+                      application->name, problem);
     }
 }
 
 static void stop_applications(struct node *node)
 {
     while (node->started_count > 0) {
-        const struct application *application = &node->configuration->applications.items[--node->started_count];
+        const struct application *application =
+            &node->configuration->applications.items[--node->started_count];
 
         if (!application->has_failed && application->type->stop)
             application->type->stop(application->settings);
@@ -79,7 +84,8 @@ int node_open(struct node *node, const struct configuration *configuration,
         .router_service = &node->router_service,
         .timer_service = &node->timer_service,
     };
-    pool_init(&node->router_service.pool, node->router_service.region, sizeof(node->router_service.region));
+    pool_init(&node->router_service.pool, node->router_service.region,
+              sizeof(node->router_service.region));
     timer_service_init(&node->timer_service);
     start_applications(node);
     int error = dataplane_open(&node->dataplane, &plan);

@@ -27,9 +27,7 @@ size_t dataplane_worker_footprint(const struct dataplane_plan *plan)
 {
     return sizeof(struct worker) + plan->network->interface_count * sizeof(struct port_queue) +
            mailbox_footprint(letter_count(plan->settings)) + plan->pool_bytes + plan->user_bytes +
-           /* Letters of its own that a worker may have with the control lcore at one time. */
-    VISITORS_A_WORKER = 8,
-    HEAP_SLACK;
+           HEAP_SLACK;
 }
 
 static int open_heaps(struct dataplane *dataplane, const struct dataplane_plan *plan)
@@ -134,7 +132,8 @@ int dataplane_open(struct dataplane *dataplane, const struct dataplane_plan *pla
     int error = open_heaps(dataplane, plan);
     if (error)
         return error;
-    error = mailbox_open(&dataplane->control, CONTROL_LETTERS, workers * VISITORS_A_WORKER, SOCKET_ID_ANY);
+    error = mailbox_open(&dataplane->control, CONTROL_LETTERS, workers * VISITORS_A_WORKER,
+                         SOCKET_ID_ANY);
     if (!error)
         error = neighbours_open(&dataplane->neighbours, workers);
     while (!error && dataplane->worker_count < workers)

@@ -138,7 +138,8 @@ static const struct ip_address *neighbour_of(const struct route *route,
     return ip_address_is_unicast(&route->via) ? &route->via : destination;
 }
 
-static int select_by(const struct network *network, const struct route *route, const struct endpoint *peer, unsigned preferred, struct flow *flow)
+static int select_by(const struct network *network, const struct route *route,
+                     const struct endpoint *peer, unsigned preferred, struct flow *flow)
 {
     unsigned best = 0;
 
@@ -161,20 +162,26 @@ static int select_by(const struct network *network, const struct route *route, c
     return 0;
 }
 
-static const struct route *find_route_on(const struct network *network, const struct ip_address *destination, unsigned interface)
+static const struct route *find_route_on(const struct network *network,
+                                         const struct ip_address *destination, unsigned interface)
 {
     for (size_t i = 0; i < network->route_count; i++)
-        if (network->routes[i].interface == interface && ip_prefix_contains(&network->routes[i].to, destination))
+        if (network->routes[i].interface == interface &&
+            ip_prefix_contains(&network->routes[i].to, destination))
             return &network->routes[i];
     return NULL;
 }
 
-int network_select(const struct network *network, const struct endpoint *peer, unsigned preferred, struct flow *flow)
+int network_select(const struct network *network, const struct endpoint *peer, unsigned preferred,
+                   struct flow *flow)
 {
-    return select_by(network, find_route(network, &peer->address, network->listeners[preferred].interface), peer, preferred, flow);
+    return select_by(network,
+                     find_route(network, &peer->address, network->listeners[preferred].interface),
+                     peer, preferred, flow);
 }
 
-int network_select_on(const struct network *network, const struct endpoint *peer, unsigned interface, struct flow *flow)
+int network_select_on(const struct network *network, const struct endpoint *peer,
+                      unsigned interface, struct flow *flow)
 {
     return select_by(network, find_route_on(network, &peer->address, interface), peer, 0, flow);
 }

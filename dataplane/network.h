@@ -56,7 +56,8 @@ int network_select(const struct network *network, const struct endpoint *peer, u
                    struct flow *flow);
 
 /* The same, but only on one interface. */
-int network_select_on(const struct network *network, const struct endpoint *peer, unsigned interface, struct flow *flow);
+int network_select_on(const struct network *network, const struct endpoint *peer,
+                      unsigned interface, struct flow *flow);
 
 /* The index of the interface with this name, or -ENODEV. */
 int network_find_interface(const struct network *network, const char *name);

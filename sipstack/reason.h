@@ -22,18 +22,18 @@
     X(TIMEOUT, 408, "refused_timeout", "The next hop gave no final response in time")              \
     X(BAD_SCHEME, 416, "refused_bad_scheme", "The URI scheme is not supported")                    \
     X(BAD_EXTENSION, 420, "refused_bad_extension", "A required extension is not supported")        \
-    X(UNANSWERED, 408, "refused_unanswered", "An application gave no final response in time") \
-    X(INTERVAL_TOO_SMALL, 422, "refused_interval_too_small", "The session interval is too small") \
+    X(UNANSWERED, 408, "refused_unanswered", "An application gave no final response in time")      \
+    X(INTERVAL_TOO_SMALL, 422, "refused_interval_too_small", "The session interval is too small")  \
     X(NO_BRANCH, 480, "refused_no_branch", "No target was left to try")                            \
     X(NO_TRANSACTION, 481, "refused_no_transaction", "The CANCEL matches no transaction")          \
     X(NO_DIALOG, 481, "refused_no_dialog", "The dialog has ended")                                 \
-    X(NO_PROVISIONAL, 481, "refused_no_provisional", "The PRACK matches no response") \
+    X(NO_PROVISIONAL, 481, "refused_no_provisional", "The PRACK matches no response")              \
     X(LOOP, 482, "refused_loop", "The request has looped")                                         \
     X(TOO_MANY_HOPS, 483, "refused_too_many_hops", "Max-Forwards has reached 0")                   \
     X(CANCELLED, 487, "refused_cancelled", "The request was cancelled")                            \
-    X(GLARE, 491, "refused_glare", "A request or an offer in the other direction is pending") \
-    X(OVERLAP, 500, "refused_overlap", "An earlier request or offer is still pending") \
-    X(OUT_OF_ORDER, 500, "refused_out_of_order", "CSeq is lower than the dialog's last") \
+    X(GLARE, 491, "refused_glare", "A request or an offer in the other direction is pending")      \
+    X(OVERLAP, 500, "refused_overlap", "An earlier request or offer is still pending")             \
+    X(OUT_OF_ORDER, 500, "refused_out_of_order", "CSeq is lower than the dialog's last")           \
     X(APPLICATION_FAILED, 500, "refused_application_failed", "An application failed")              \
     X(UNREACHABLE, 500, "refused_unreachable", "The next hop cannot be reached")                   \
     X(UNRESOLVED, 500, "refused_unresolved", "The next hop is not an IPv4 address on UDP")         \
@@ -42,7 +42,7 @@
     X(BAD_GATEWAY, 502, "refused_bad_gateway", "The next hop's response has lost its Via")         \
     X(OVERLOAD, 503, "refused_overload", "The node is at its capacity")                            \
     X(DRAINING, 503, "refused_draining", "The node is shutting down")                              \
-    X(NO_PRACK, 504, "refused_no_prack", "A reliable response was never acknowledged") \
+    X(NO_PRACK, 504, "refused_no_prack", "A reliable response was never acknowledged")             \
     X(BAD_VERSION, 505, "refused_bad_version", "The SIP version is not 2.0")                       \
     X(TOO_LARGE, 513, "refused_too_large", "The message has too many bytes or header lines")       \
     X(NOT_SIP, 0, "drop_not_sip", "A datagram that is not SIP, or a request with no Via")          \

@@ -16,9 +16,10 @@ const struct setting sip_settings_table[] = {
      .help = "Timer C: how long an INVITE may ring after its last provisional response."},
     {SETTING(struct sip_settings, dialog_lifetime_s, SETTING_INTEGER), .fallback = "43200",
      .minimum = 1, .maximum = 14 * 86400,
-     .help = "A dialog ends this long after it is confirmed. A user agent sends BYE; a proxy only forgets it."},
+     .help = "A dialog ends this long after it is confirmed. A user agent sends BYE; a proxy only "
+             "forgets it."},
     {SETTING(struct sip_settings, dialog_methods, SETTING_STRING), .list = true,
- .help = "Methods that make a dialog besides INVITE, SUBSCRIBE and REFER. BYE ends it."},
+     .help = "Methods that make a dialog besides INVITE, SUBSCRIBE and REFER. BYE ends it."},
     {0},
 };
 

@@ -23,7 +23,8 @@
     X(CALLS_ANSWERED, "calls_answered", "Those of them that got a 2xx")                          \
     X(DIALOGS_EXPIRED, "dialogs_expired",                                                        \
       "Dialogs forgotten for their age, or for want of an ACK")                                  \
-    X(CALLS_RELOCATED, "calls_relocated", "Requests moved to the worker of the session they are aimed at") \
+    X(CALLS_RELOCATED, "calls_relocated",                                                        \
+      "Requests moved to the worker of the session they are aimed at")                           \
     X(ROUTER_QUESTIONS, "router_questions", "Decisions asked of the control lcore")              \
     X(ROUTER_REUSES, "router_reuses", "Decisions that a worker reused")
 

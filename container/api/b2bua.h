@@ -1,4 +1,5 @@
-/* The B2BUA helper (chapter 12): user agents in pairs, and messages passed from one to the other. */
+/* The B2BUA helper (chapter 12): user agents in pairs, and messages passed from one to the other.
+ */
 #pragma once
 
 struct sip_message;

@@ -33,7 +33,8 @@ bool sip_request_is_trusted(const struct sip_request *request);
 int sip_request_source(const struct sip_request *request, struct endpoint *peer,
                        const char **interface);
 
-/* The Route value naming this node that was removed just before this application, if any (§15.8). */
+/* The Route value naming this node that was removed just before this application, if any (§15.8).
+ */
 struct slice sip_request_popped_route(const struct sip_request *request);
 
 /* The one that was removed when the request came into the node. */

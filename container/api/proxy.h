@@ -2,7 +2,7 @@
  * Proxying an initial request (chapter 10).
  *
  * These return -EALREADY once the request is answered or cancelled, or a branch has had a 6xx,
- * and -EPERM for a request that is not initial or whose application has acted as a user agent.
+ * and -EPERM for a request in a known dialog, or one that has been forwarded as a B2BUA.
  */
 #pragma once
 
@@ -36,7 +36,8 @@ int proxy_set_record_route(struct sip_request *request, bool record_route);
 /* Likewise, for a REGISTER: the node adds itself to Path. -ENOTSUP if the sender lacks RFC 3327. */
 int proxy_set_path(struct sip_request *request, bool path);
 
-/* Adds a parameter to the node's Record-Route or Path. Later requests show it in the popped Route. */
+/* Adds a parameter to the node's Record-Route or Path. Later requests show it in the popped Route.
+ */
 int proxy_add_route_parameter(struct sip_request *request, const char *name, struct slice value);
 
 /* On unless set. Off, each branch starts when the one before it has failed. */

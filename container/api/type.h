@@ -57,7 +57,8 @@ struct app_listeners {
     void (*on_sip_begin)(struct app_session *session, struct sip_session *sip);
     /* Its dialog has ended, for whatever reason. */
     void (*on_sip_terminated)(struct app_session *session, struct sip_session *sip);
-    /* It has no dialog and no transaction left, and is about to be invalidated unless it is kept. */
+    /* It has no dialog and no transaction left, and is about to be invalidated unless it is kept.
+     */
     void (*on_sip_ready)(struct app_session *session, struct sip_session *sip);
     void (*on_sip_end)(struct app_session *session, struct sip_session *sip);
 
@@ -91,10 +92,12 @@ struct app_type {
      * Initial requests for which this writes the same key share one application session, whichever
      * worker they arrive on (§15.11.2). It must change nothing, and may write no key.
      */
-    void (*session_key)(const void *settings, const struct sip_request *request, struct writer *key);
+    void (*session_key)(const void *settings, const struct sip_request *request,
+                        struct writer *key);
     /* Requests can be aimed at its sessions, by Replaces, Join or an encoded URI (§15.11). */
     bool is_targetable;
-    /* `on_request` takes trusted requests in dialogs that the node does not know. Otherwise: 481. */
+    /* `on_request` takes trusted requests in dialogs that the node does not know. Otherwise: 481.
+     */
     bool takes_unknown_dialogs;
 
     struct app_handlers handlers;

@@ -65,9 +65,10 @@ bool ua_is_reliable(const struct sip_response *response);
 int ua_hang_up(struct sip_session *sip);
 
 /*
- * Asks for a session timer (RFC 4028), before the INVITE is sent, proxied or answered. The container
- * negotiates it, retries after 422, refreshes, and hangs up on expiry; for a proxy it only asks
- * and observes. Returns -ERANGE if the INVITE's interval is too small, having answered 422.
+ * Asks for a session timer (RFC 4028), before the INVITE is sent, proxied or answered. The
+ * container negotiates it, retries after 422, refreshes, and hangs up on expiry; for a proxy it
+ * only asks and observes. Returns -ERANGE if the INVITE's interval is too small, having answered
+ * 422.
  */
 int sip_session_set_timer(struct sip_session *sip, uint32_t interval_s, uint32_t minimum_s);
 

@@ -21,7 +21,8 @@ struct sip_session *b2bua_linked_session(const struct sip_session *sip)
 int b2bua_link(struct sip_session *a, struct sip_session *b)
 {
     if (a == b || a->app != b->app || a->is_invalid || b->is_invalid || b2bua_linked_session(a) ||
-        b2bua_linked_session(b) || a->state == SIP_SESSION_TERMINATED || b->state == SIP_SESSION_TERMINATED)
+        b2bua_linked_session(b) || a->state == SIP_SESSION_TERMINATED ||
+        b->state == SIP_SESSION_TERMINATED)
         return -EINVAL;
     if (!sip_session_details(a) || !sip_session_details(b))
         return -ENOMEM;
@@ -58,7 +59,8 @@ static int translate_name(struct sip_request *outgoing, enum sip_header header)
     if (!far)
         return 0;
     int error = replace_value(message, header, writer_text(&name));
-    if (error || sip_uri_parse(message->uri, &uri) < 0 || !sip_is_local_uri(container->stack.node, &uri))
+    if (error || sip_uri_parse(message->uri, &uri) < 0 ||
+        !sip_is_local_uri(container->stack.node, &uri))
         return error;
     outgoing->exchange->hop = far->dialog->sides[sip_other_role(far->role)].flow.peer;
     error = sip_message_set_uri(message, &(struct sip_uri){.text = text_slice(far->target)});
@@ -90,7 +92,8 @@ static int adapt(struct sip_request *incoming, struct sip_request *outgoing)
     if (!error && outgoing->is_initial)
         error = translate_name(outgoing, SIP_HEADER_JOIN);
     if (!error && incoming->exchange->refer_to)
-        error = replace_value(outgoing->message, SIP_HEADER_REFER_TO, text_slice(incoming->exchange->refer_to));
+        error = replace_value(outgoing->message, SIP_HEADER_REFER_TO,
+                              text_slice(incoming->exchange->refer_to));
     return error;
 }
 
@@ -102,7 +105,8 @@ static uint64_t seed_for(const struct sip_request *request, const struct endpoin
 {
     const struct sip_stack *stack = &request->container->stack;
     const struct sip_message *message = request->message;
-    uint64_t place = (uint64_t)ip_address_v4(&hop->address) << 32 | hop->port << 16 | request->depth << 8 | request->exchange->attempts;
+    uint64_t place = (uint64_t)ip_address_v4(&hop->address) << 32 | hop->port << 16 |
+                     request->depth << 8 | request->exchange->attempts;
 
     return sip_stack_hash(stack, message->call_hash + place, message->uri);
 }
@@ -122,12 +126,14 @@ static int forward_initial(struct sip_request *request, struct sip_request **cre
         .listener = request_first(request)->entry->source.listener,
     };
 
-    for (struct slice route; sip_items_next(&items, &route); composition.routes = writer_text(&routes)) {
+    for (struct slice route; sip_items_next(&items, &route);
+         composition.routes = writer_text(&routes)) {
         writer_put(&routes, composition.routes.data ? SLICE(", ") : SLICE(""));
         writer_put(&routes, route);
     }
     compose_without_tag(sip_message_value(source, SIP_HEADER_FROM), composition.from);
-    int error = requests_create_initial(sip->app, composition, seed_for(request, &before.hop), source, created);
+    int error = requests_create_initial(sip->app, composition, seed_for(request, &before.hop),
+                                        source, created);
     if (error)
         return error;
 
@@ -146,7 +152,8 @@ static int forward_initial(struct sip_request *request, struct sip_request **cre
 }
 
 /* An offer in a PRACK that only this side needed goes on in an UPDATE. */
-static int forward_prack(struct sip_request *prack, struct sip_session *other, struct sip_request **created)
+static int forward_prack(struct sip_request *prack, struct sip_session *other,
+                         struct sip_request **created)
 {
     if (leg_of(prack->session)->prack_is_relayed)
         return requests_create_prack(leg_alive(other), prack->message, created);
@@ -165,7 +172,8 @@ static int forward_subsequent(struct sip_request *request, struct sip_request **
     else if (other && request->method == SIP_METHOD_PRACK)
         error = forward_prack(request, other, created);
     else if (other)
-        error = requests_create_in_dialog(other, request->message->method_name, request->message, created);
+        error = requests_create_in_dialog(other, request->message->method_name, request->message,
+                                          created);
     if (error == -ENOTCONN || error == -EBUSY)
         request->refusal = error == -EBUSY ? SIP_REASON_GLARE : SIP_REASON_NO_DIALOG;
     return error;
@@ -196,17 +204,20 @@ int b2bua_forward_request(struct sip_request *request, struct sip_request **crea
     if (request_is_decided(request))
         return -EALREADY;
     /* RFC 7332: Max-Forwards is carried over, so a loop through B2BUAs ends too. */
-    bool is_spent = slice_to_number(sip_message_value(request->message, SIP_HEADER_MAX_FORWARDS), 0, &zero);
+    bool is_spent =
+        slice_to_number(sip_message_value(request->message, SIP_HEADER_MAX_FORWARDS), 0, &zero);
     if (request->is_initial && is_spent) {
         request->refusal = SIP_REASON_TOO_MANY_HOPS;
         return -EPROTO;
     }
     if (!exchange_hold(request))
         return -ENOMEM;
-    if (request->method == SIP_METHOD_NOTIFY && sip->request && sip->request->is_outgoing && b2bua_linked_request(sip->request))
+    if (request->method == SIP_METHOD_NOTIFY && sip->request && sip->request->is_outgoing &&
+        b2bua_linked_request(sip->request))
         pair_with_upstream(sip, b2bua_linked_request(sip->request));
 
-    int error = request->is_initial ? forward_initial(request, created) : forward_subsequent(request, created);
+    int error = request->is_initial ? forward_initial(request, created)
+                                    : forward_subsequent(request, created);
     if (error)
         return error;
     if (is_spent)
@@ -221,12 +232,15 @@ int b2bua_forward_request(struct sip_request *request, struct sip_request **crea
 
 static struct slice phrase_of(const struct sip_message *response)
 {
-    struct slice line = slice_head(response->start_line, response->start_line.length - strlen("\r\n"));
+    struct slice line =
+        slice_head(response->start_line, response->start_line.length - strlen("\r\n"));
 
-    return line.length > strlen("SIP/2.0 100 ") ? slice_after(line, strlen("SIP/2.0 100 ")) : SLICE("");
+    return line.length > strlen("SIP/2.0 100 ") ? slice_after(line, strlen("SIP/2.0 100 "))
+                                                : SLICE("");
 }
 
-static int pass_reliability(struct sip_request *invite, const struct sip_response *response, struct sip_message *made)
+static int pass_reliability(struct sip_request *invite, const struct sip_response *response,
+                            struct sip_message *made)
 {
     int error = sip_message_unlist(made, sip_header_name(SIP_HEADER_REQUIRE), SLICE("100rel"));
 
@@ -245,7 +259,8 @@ static int pass_reliability(struct sip_request *invite, const struct sip_respons
 }
 
 /* The callee gave its answer reliably and need not repeat it, but this caller has no PRACK. */
-static int repeat_early_answer(const struct sip_request *invite, const struct leg *leg, struct sip_message *made)
+static int repeat_early_answer(const struct sip_request *invite, const struct leg *leg,
+                               struct sip_message *made)
 {
     const struct sip_message *early = leg ? leg->early_answer : NULL;
     const struct sip_message *request = invite->message;
@@ -254,13 +269,15 @@ static int repeat_early_answer(const struct sip_request *invite, const struct le
         sip_message_lists(request, SIP_HEADER_SUPPORTED, SLICE("100rel")) ||
         sip_message_lists(request, SIP_HEADER_REQUIRE, SLICE("100rel")))
         return 0;
-    int error = sip_header_set(made, "Content-Type", sip_message_value(early, SIP_HEADER_CONTENT_TYPE));
+    int error =
+        sip_header_set(made, "Content-Type", sip_message_value(early, SIP_HEADER_CONTENT_TYPE));
     return error ? error : sip_message_set_body(made, sip_message_body(early));
 }
 
 int b2bua_forward_response(struct sip_response *response, struct sip_message **created)
 {
-    struct sip_request *incoming = response->request->is_outgoing ? b2bua_linked_request(response->request) : NULL;
+    struct sip_request *incoming =
+        response->request->is_outgoing ? b2bua_linked_request(response->request) : NULL;
     struct sip_message *source = response->message;
     struct sip_message *made;
 
@@ -273,11 +290,14 @@ int b2bua_forward_response(struct sip_response *response, struct sip_message **c
             return error;
         upstream = b2bua_linked_session(response->session);
     } else if (!sip_status_is_final(source->status) && incoming->is_initial) {
-        /* Without a To tag it is in no dialog: it goes on in the one that the first fork will have. */
-        upstream = b2bua_linked_session(response->session) ? b2bua_linked_session(response->session) : upstream;
+        /* Without a To tag it is in no dialog: it goes on in the one that the first fork will have.
+         */
+        upstream = b2bua_linked_session(response->session) ? b2bua_linked_session(response->session)
+                                                           : upstream;
     }
 
-    int error = ua_server_respond(incoming, upstream, source->status, phrase_of(source), source, &made);
+    int error =
+        ua_server_respond(incoming, upstream, source->status, phrase_of(source), source, &made);
     if (error)
         return error;
     /* What follows can only fall short for want of memory. The response stands without it. */

@@ -12,7 +12,8 @@
 #include "container/ua/session_timer.h"
 #include "sipstack/dialog/usage.h"
 
-int ua_client_send_in_dialog(struct leg *leg, struct sip_message *message, struct sip_request **created)
+int ua_client_send_in_dialog(struct leg *leg, struct sip_message *message,
+                             struct sip_request **created)
 {
     struct sip_request *request = message ? request_create_outgoing(leg->sip, message) : NULL;
 
@@ -31,14 +32,16 @@ static void start_ack_timer(struct leg *leg)
 {
     struct container *container = leg_container(leg);
 
-    container_start_timer(container, &leg->ack_timer, TIMER_ACK, sip_timeout_ms(container_settings(container)));
+    container_start_timer(container, &leg->ack_timer, TIMER_ACK,
+                          sip_timeout_ms(container_settings(container)));
 }
 
 /* An ACK with nothing but the dialog's headers can be made again, and is not kept. */
 static void remember_ack(struct leg *leg, struct sip_message *ack)
 {
-    const uint64_t plain = SIP_HEADER_BIT(FROM) | SIP_HEADER_BIT(TO) | SIP_HEADER_BIT(CALL_ID) | SIP_HEADER_BIT(CSEQ) |
-                           SIP_HEADER_BIT(ROUTE) | SIP_HEADER_BIT(MAX_FORWARDS) | SIP_HEADER_BIT(CONTENT_LENGTH);
+    const uint64_t plain = SIP_HEADER_BIT(FROM) | SIP_HEADER_BIT(TO) | SIP_HEADER_BIT(CALL_ID) |
+                           SIP_HEADER_BIT(CSEQ) | SIP_HEADER_BIT(ROUTE) |
+                           SIP_HEADER_BIT(MAX_FORWARDS) | SIP_HEADER_BIT(CONTENT_LENGTH);
 
     if (!(ack->headers & ~plain))
         return;
@@ -54,9 +57,11 @@ static enum sip_reason prepare_in_dialog(struct sip_request *request)
     if (!leg || (request->dialog->state == SIP_DIALOG_ENDED && request->method != SIP_METHOD_ACK))
         return SIP_REASON_NO_DIALOG;
     if (request->method == SIP_METHOD_UPDATE && sdp_is_present(request->message) &&
-               (exchange_has_open_offer(leg->sip, UA_INCOMING) || exchange_has_open_offer(leg->sip, UA_OUTGOING)))
+        (exchange_has_open_offer(leg->sip, UA_INCOMING) ||
+         exchange_has_open_offer(leg->sip, UA_OUTGOING)))
         return SIP_REASON_GLARE;
-    return tracking_choose_hop(request->container, request->dialog, request->message, request->entry);
+    return tracking_choose_hop(request->container, request->dialog, request->message,
+                               request->entry);
 }
 
 bool ua_client_prepare(struct sip_request *request)
@@ -73,14 +78,16 @@ bool ua_client_prepare(struct sip_request *request)
     }
     if (request->dialog)
         refusal = prepare_in_dialog(request);
-    if (!refusal && (sdp_follow(sip, request->message) < 0 || session_timer_request(sip, request->message) < 0))
+    if (!refusal &&
+        (sdp_follow(sip, request->message) < 0 || session_timer_request(sip, request->message) < 0))
         refusal = SIP_REASON_OVERLOAD;
     if (!refusal && request->method == SIP_METHOD_ACK && leg && !request->exchange->is_hidden)
         remember_ack(leg, request->message);
     if (refusal)
         request_refuse(request, refusal);
     else if (sip_usage_refreshes_session(request->method))
-        request->exchange->had_offer = request->exchange->has_open_offer = sdp_is_present(request->message);
+        request->exchange->had_offer = request->exchange->has_open_offer =
+            sdp_is_present(request->message);
     return !refusal;
 }
 
@@ -96,8 +103,9 @@ void ua_client_acknowledge(struct leg *leg)
 
 static void repeat_ack(struct leg *leg, uint32_t cseq)
 {
-    struct sip_message *ack = leg->ack && leg->ack->cseq == cseq ? sip_message_clone(leg->ack)
-                                                                 : leg_build_request(leg, SLICE("ACK"), cseq, NULL);
+    struct sip_message *ack = leg->ack && leg->ack->cseq == cseq
+                                  ? sip_message_clone(leg->ack)
+                                  : leg_build_request(leg, SLICE("ACK"), cseq, NULL);
     struct sip_request *request;
 
     if (ua_client_send_in_dialog(leg, ack, &request) == 0)
@@ -105,7 +113,8 @@ static void repeat_ack(struct leg *leg, uint32_t cseq)
 }
 
 /* The dialog is gone, but the callee has not had the ACK. Its 2xx says all that one needs. */
-static void acknowledge_without_dialog(struct container *container, const struct sip_response *response)
+static void acknowledge_without_dialog(struct container *container,
+                                       const struct sip_response *response)
 {
     const struct sip_message *answer = response->message;
     struct writer routes = container_scratch(container);
@@ -122,7 +131,8 @@ static void acknowledge_without_dialog(struct container *container, const struct
         .cseq = answer->cseq,
         .to_tag = answer->to_tag,
     };
-    struct sip_message *ack = response->source ? compose_request(container, &composition, NULL) : NULL;
+    struct sip_message *ack =
+        response->source ? compose_request(container, &composition, NULL) : NULL;
     if (ack && egress_count_hop(ack) == 0)
         egress_send_ack(&container->stack, ack, response->source, 0);
     sip_message_release(ack);
@@ -140,7 +150,8 @@ static bool take_answer(struct sip_request *invite, struct leg *leg, struct sip_
         return false;
     leg->has_been_answered = true;
     leg->answered_cseq = answer->cseq;
-    leg->answer_has_offer = !invite->exchange->had_offer && !leg->early_answer && sdp_is_present(answer);
+    leg->answer_has_offer =
+        !invite->exchange->had_offer && !leg->early_answer && sdp_is_present(answer);
     leg_drop(&leg->unacknowledged);
     leg->unacknowledged = sip_message_hold(answer);
     start_ack_timer(leg);
@@ -151,7 +162,8 @@ bool ua_is_reliable(const struct sip_response *response)
 {
     const struct sip_message *message = response->message;
 
-    return !sip_status_is_final(message->status) && sip_usage_interval(message, SIP_HEADER_RSEQ, NULL) > 0 &&
+    return !sip_status_is_final(message->status) &&
+           sip_usage_interval(message, SIP_HEADER_RSEQ, NULL) > 0 &&
            sip_message_lists(message, SIP_HEADER_REQUIRE, SLICE("100rel"));
 }
 
@@ -161,7 +173,8 @@ static bool take_reliable(struct leg *leg, struct sip_message *response)
     uint32_t rseq = sip_usage_interval(response, SIP_HEADER_RSEQ, NULL);
     bool is_first = leg->remote_rseq == 0 || leg->remote_rseq_cseq != response->cseq;
 
-    if ((!is_first && (rseq != leg->remote_rseq + 1 || leg->unconfirmed)) || sip_message_own(response) < 0)
+    if ((!is_first && (rseq != leg->remote_rseq + 1 || leg->unconfirmed)) ||
+        sip_message_own(response) < 0)
         return false;
     leg->remote_rseq = rseq;
     leg->remote_rseq_cseq = response->cseq;
@@ -173,14 +186,16 @@ static bool take_reliable(struct leg *leg, struct sip_message *response)
 }
 
 /* Returns true if the application is to see the response. */
-static bool take_progress(struct sip_request *request, struct leg *leg, const struct sip_response *response)
+static bool take_progress(struct sip_request *request, struct leg *leg,
+                          const struct sip_response *response)
 {
     struct sip_message *message = response->message;
     const bool succeeded = sip_status_is_success(message->status);
     struct sip_session *sip = leg->sip;
 
     if (request->method == SIP_METHOD_INVITE &&
-        !(succeeded ? take_answer(request, leg, message) : !ua_is_reliable(response) || take_reliable(leg, message)))
+        !(succeeded ? take_answer(request, leg, message)
+                    : !ua_is_reliable(response) || take_reliable(leg, message)))
         return false;
     if (request->is_initial && sip->state < SIP_SESSION_CONFIRMED) {
         /* §13.2.2.4: the 2xx sets the route set anew. */
@@ -219,7 +234,8 @@ static void finish_failure(struct sip_request *request, struct leg *leg, unsigne
         return;
     /* §12.2.1.2. A challenged BYE ends the dialog soon, whether or not it is sent again. */
     if (request->method == SIP_METHOD_BYE)
-        sip_dialog_end_in(&container->stack, leg->dialog, sip_timeout_ms(container_settings(container)));
+        sip_dialog_end_in(&container->stack, leg->dialog,
+                          sip_timeout_ms(container_settings(container)));
     else if (status == SIP_REQUEST_TIMEOUT && sip_usage_refreshes_session(request->method))
         ua_hang_up(leg->sip);
 }
@@ -227,7 +243,8 @@ static void finish_failure(struct sip_request *request, struct leg *leg, unsigne
 void ua_client_receive(struct sip_request *request, struct sip_response *response)
 {
     const struct sip_dialog *dialog = request->dialog ? request->dialog : response->dialog;
-    struct leg *leg = dialog ? leg_at(dialog, request->dialog ? request->entry->sender : SIP_CALLER) : NULL;
+    struct leg *leg =
+        dialog ? leg_at(dialog, request->dialog ? request->entry->sender : SIP_CALLER) : NULL;
     struct sip_session *sip = leg ? leg->sip : request->session;
     const unsigned status = response->message->status;
     const bool succeeded = sip_status_is_success(status);
@@ -242,7 +259,8 @@ void ua_client_receive(struct sip_request *request, struct sip_response *respons
         return;
 
     bool is_over = leg && leg->call_has_ended && request->method == SIP_METHOD_INVITE;
-    bool is_unwanted = (request->exchange->is_unwanted || (leg && leg->is_unwanted)) && !sip_status_is_failure(status);
+    bool is_unwanted = (request->exchange->is_unwanted || (leg && leg->is_unwanted)) &&
+                       !sip_status_is_failure(status);
     if (request->exchange->is_hidden || sip->is_invalid || is_unwanted || (is_over && succeeded))
         finish_unseen(request, leg, succeeded);
     else

@@ -4,7 +4,8 @@
 #include "container/ua/leg.h"
 
 /* Takes the message, which may be NULL, and makes an outgoing request of it in the leg's dialog. */
-int ua_client_send_in_dialog(struct leg *leg, struct sip_message *message, struct sip_request **created);
+int ua_client_send_in_dialog(struct leg *leg, struct sip_message *message,
+                             struct sip_request **created);
 
 /* Completes an outgoing request. False if it is not to be sent, or not yet. */
 bool ua_client_prepare(struct sip_request *request);

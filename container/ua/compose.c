@@ -10,24 +10,27 @@ enum {
     MAX_ROUTES = 64,
 };
 
-static const uint64_t of_one_leg =
-    SIP_HEADER_BIT(VIA) | SIP_HEADER_BIT(FROM) | SIP_HEADER_BIT(TO) | SIP_HEADER_BIT(CALL_ID) |
-    SIP_HEADER_BIT(CSEQ) | SIP_HEADER_BIT(ROUTE) | SIP_HEADER_BIT(RECORD_ROUTE) |
-    SIP_HEADER_BIT(RSEQ) | SIP_HEADER_BIT(RACK);
+static const uint64_t of_one_leg = SIP_HEADER_BIT(VIA) | SIP_HEADER_BIT(FROM) | SIP_HEADER_BIT(TO) |
+                                   SIP_HEADER_BIT(CALL_ID) | SIP_HEADER_BIT(CSEQ) |
+                                   SIP_HEADER_BIT(ROUTE) | SIP_HEADER_BIT(RECORD_ROUTE) |
+                                   SIP_HEADER_BIT(RSEQ) | SIP_HEADER_BIT(RACK);
 
 int compose_content(struct sip_message *message, const struct sip_message *source)
 {
     const uint64_t skipped = of_one_leg | (contact_is_target(source) ? SIP_HEADER_BIT(CONTACT) : 0);
 
     for (size_t i = 0; i < source->field_count; i++) {
-        int error = skipped >> source->fields[i].id & 1 ? 0 : sip_message_share_field(message, &source->fields[i]);
+        int error = skipped >> source->fields[i].id & 1
+                        ? 0
+                        : sip_message_share_field(message, &source->fields[i]);
         if (error)
             return error;
     }
     message->tail = source->tail;
     if (sip_message_field(message, SIP_HEADER_CONTENT_LENGTH))
         return 0;
-    return sip_message_set_number(message, SIP_HEADER_CONTENT_LENGTH, sip_message_body(message).length);
+    return sip_message_set_number(message, SIP_HEADER_CONTENT_LENGTH,
+                                  sip_message_body(message).length);
 }
 
 struct slice compose_route_set(struct writer *writer, const struct sip_message *message)
@@ -54,7 +57,8 @@ void compose_without_tag(struct slice address, struct slice pieces[2])
     pieces[1] = SLICE("");
     if (sip_address_parse(address, &parsed) < 0)
         return;
-    for (const char *start = parsed.parameters.data; sip_take_parameter(&parsed.parameters, &parameter) == 0; start = parsed.parameters.data) {
+    for (const char *start = parsed.parameters.data;
+         sip_take_parameter(&parsed.parameters, &parameter) == 0; start = parsed.parameters.data) {
         if (slice_equal_nocase(parameter.name, SLICE("tag"))) {
             pieces[0] = slice_between(address.data, start);
             pieces[1] = parsed.parameters;
@@ -88,36 +92,42 @@ static int write_start(struct sip_message *request, const struct composition *co
     return error;
 }
 
-static int write_identity(const struct sip_stack *stack, struct sip_message *request, const struct composition *composition)
+static int write_identity(const struct sip_stack *stack, struct sip_message *request,
+                          const struct composition *composition)
 {
     char digits[12];
     struct writer number = writer_on(digits, sizeof(digits));
 
     writer_put_number(&number, composition->cseq);
     writer_put_char(&number, ' ');
-    if ((composition->routes.data && !sip_message_add(request, SIP_HEADER_ROUTE, &composition->routes, 1)) ||
+    if ((composition->routes.data &&
+         !sip_message_add(request, SIP_HEADER_ROUTE, &composition->routes, 1)) ||
         !sip_message_add(request, SIP_HEADER_FROM, composition->from, 4) ||
         !sip_message_add(request, SIP_HEADER_TO, &composition->to, 1))
         return -ENOMEM;
-    const struct sip_field *call_id = sip_message_add(request, SIP_HEADER_CALL_ID, &composition->call_id, 1);
+    const struct sip_field *call_id =
+        sip_message_add(request, SIP_HEADER_CALL_ID, &composition->call_id, 1);
     if (!call_id)
         return -ENOMEM;
     request->call_id = sip_field_value(call_id);
     request->call_hash = sip_stack_hash(stack, 0, request->call_id);
     request->cseq = composition->cseq;
-    if (!sip_message_add(request, SIP_HEADER_CSEQ, (struct slice[]){writer_text(&number), request->method_name}, 2))
+    if (!sip_message_add(request, SIP_HEADER_CSEQ,
+                         (struct slice[]){writer_text(&number), request->method_name}, 2))
         return -ENOMEM;
     int error = keep(request, &request->from_tag, composition->from_tag);
     return error ? error : keep(request, &request->to_tag, composition->to_tag);
 }
 
-struct sip_message *compose_request(struct container *container, const struct composition *composition,
+struct sip_message *compose_request(struct container *container,
+                                    const struct composition *composition,
                                     struct sip_message *source)
 {
     if (source && sip_message_own(source) < 0)
         return NULL;
-    struct sip_message *request = source ? sip_message_derive(source, source->field_count + 2)
-                                         : sip_message_create(container_pool(container), OWN_FIELDS);
+    struct sip_message *request = source
+                                      ? sip_message_derive(source, source->field_count + 2)
+                                      : sip_message_create(container_pool(container), OWN_FIELDS);
     if (!request)
         return NULL;
 
@@ -125,7 +135,8 @@ struct sip_message *compose_request(struct container *container, const struct co
     if (!error)
         error = write_identity(&container->stack, request, composition);
     if (!error && composition->has_contact)
-        error = contact_add(&container->stack, request, composition->listener, source ? contact_parameters(source) : SLICE_NONE);
+        error = contact_add(&container->stack, request, composition->listener,
+                            source ? contact_parameters(source) : SLICE_NONE);
     if (!error)
         error = source ? compose_content(request, source) : sip_build_no_body(request);
     if (!error)

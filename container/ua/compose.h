@@ -21,11 +21,13 @@ struct composition {
  * A request without a Via, or NULL. With a `source` it gets that message's content, its
  * Max-Forwards and the parameters of its Contact; without, no body.
  */
-struct sip_message *compose_request(struct container *container, const struct composition *composition,
+struct sip_message *compose_request(struct container *container,
+                                    const struct composition *composition,
                                     struct sip_message *source);
 
 /*
- * Adds the body of `source`, and its headers but for those that belong to one leg. They still point into it. Contact is carried over only if it is not a dialog's target.
+ * Adds the body of `source`, and its headers but for those that belong to one leg. They still point
+ * into it. Contact is carried over only if it is not a dialog's target.
  */
 int compose_content(struct sip_message *message, const struct sip_message *source);
 

@@ -32,11 +32,12 @@ static int set_party(struct sip_request *request, enum sip_header header, struct
 
     if (error)
         return error;
-    if (sip_address_parse(text, &address) < 0 || address.tag.data || sip_uri_parse(address.uri, &uri) < 0)
+    if (sip_address_parse(text, &address) < 0 || address.tag.data ||
+        sip_uri_parse(address.uri, &uri) < 0)
         return -EINVAL;
     const struct slice pieces[] = {text, SLICE(";tag="), request->message->from_tag};
-    return sip_message_replace(request->message, sip_message_field(request->message, header), pieces,
-                               header == SIP_HEADER_FROM ? 3 : 1);
+    return sip_message_replace(request->message, sip_message_field(request->message, header),
+                               pieces, header == SIP_HEADER_FROM ? 3 : 1);
 }
 
 int ua_set_from(struct sip_request *request, struct slice address)
@@ -105,7 +106,8 @@ int ua_cancel(struct sip_request *request, const char *reason)
         return -EINVAL;
 
     /* While a CANCEL is being shown, its Reason goes on with this one. */
-    int error = branch_order_cancel(request->branches, reason ? slice_of(reason) : request->container->cancel_reason);
+    int error = branch_order_cancel(request->branches,
+                                    reason ? slice_of(reason) : request->container->cancel_reason);
     if (error)
         return error;
     request->is_cancelled = true;
@@ -125,7 +127,9 @@ static int end_dialog(struct leg *leg)
 {
     struct sip_stack *stack = &leg_container(leg)->stack;
     struct sip_request *bye;
-    int error = leg->dialog->has_invite_usage ? requests_create_in_dialog(leg->sip, SLICE("BYE"), NULL, &bye) : -EPERM;
+    int error = leg->dialog->has_invite_usage
+                    ? requests_create_in_dialog(leg->sip, SLICE("BYE"), NULL, &bye)
+                    : -EPERM;
 
     if (!error) {
         bye->exchange->is_hidden = true;

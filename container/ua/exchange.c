@@ -10,7 +10,8 @@ struct exchange *exchange_open(struct sip_request *request)
     if (request->exchange)
         return request->exchange;
     struct sip_details *details = sip_session_details(request->session);
-    struct exchange *exchange = details ? pool_allocate(container_pool(request->container), sizeof(*exchange)) : NULL;
+    struct exchange *exchange =
+        details ? pool_allocate(container_pool(request->container), sizeof(*exchange)) : NULL;
     if (!exchange)
         return NULL;
 
@@ -30,7 +31,8 @@ struct exchange *exchange_hold(struct sip_request *request)
     if (request->method == SIP_METHOD_INVITE)
         delay_ms += settings->timer_c_s * 1000;
     if (exchange_open(request))
-        container_start_timer(request->container, &request->exchange->timer, TIMER_UNANSWERED, delay_ms);
+        container_start_timer(request->container, &request->exchange->timer, TIMER_UNANSWERED,
+                              delay_ms);
     return request->exchange;
 }
 
@@ -63,7 +65,8 @@ void exchange_close(struct sip_request *request)
         reliable_forget(request);
 }
 
-struct sip_request *ua_pending_request(const struct sip_session *sip, enum ua_side side, size_t index)
+struct sip_request *ua_pending_request(const struct sip_session *sip, enum ua_side side,
+                                       size_t index)
 {
     const bool is_outgoing = side == UA_OUTGOING;
     struct sip_request *initial = sip->request;
@@ -71,7 +74,8 @@ struct sip_request *ua_pending_request(const struct sip_session *sip, enum ua_si
     /* The initial request is listed only with the first of the sessions that it has. */
     if (initial && initial->is_outgoing == is_outgoing && !initial->has_verdict && index-- == 0)
         return initial;
-    for (const struct exchange *exchange = sip->details ? sip->details->exchanges : NULL; exchange; exchange = exchange->next) {
+    for (const struct exchange *exchange = sip->details ? sip->details->exchanges : NULL; exchange;
+         exchange = exchange->next) {
         struct sip_request *request = exchange->request;
 
         if (request != initial && request->is_outgoing == is_outgoing && !request->has_verdict &&
@@ -81,7 +85,8 @@ struct sip_request *ua_pending_request(const struct sip_session *sip, enum ua_si
     return NULL;
 }
 
-struct sip_request *exchange_find(const struct sip_session *sip, enum ua_side side, enum sip_method method)
+struct sip_request *exchange_find(const struct sip_session *sip, enum ua_side side,
+                                  enum sip_method method)
 {
     struct sip_request *request;
 
@@ -103,7 +108,8 @@ bool exchange_has_open_offer(const struct sip_session *sip, enum ua_side side)
 
 void exchange_refuse_pending(struct sip_session *sip, enum sip_reason reason)
 {
-    for (const struct exchange *exchange = sip->details->exchanges; exchange; exchange = exchange->next) {
+    for (const struct exchange *exchange = sip->details->exchanges; exchange;
+         exchange = exchange->next) {
         struct sip_request *request = exchange->request;
 
         if (!request->is_outgoing && request != sip->request && request->method != SIP_METHOD_BYE)

@@ -32,7 +32,8 @@ void exchange_close(struct sip_request *request);
 void exchange_link(struct sip_request *incoming, struct sip_request *outgoing);
 
 /* A pending request of the session with this method, or NULL. Its initial request counts. */
-struct sip_request *exchange_find(const struct sip_session *sip, enum ua_side side, enum sip_method method);
+struct sip_request *exchange_find(const struct sip_session *sip, enum ua_side side,
+                                  enum sip_method method);
 
 /* True if an INVITE or UPDATE on that side carries an offer that has had no answer. */
 bool exchange_has_open_offer(const struct sip_session *sip, enum ua_side side);

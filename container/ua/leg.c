@@ -40,31 +40,39 @@ static int bind_leg(struct sip_dialog *dialog, enum sip_role role, struct sip_se
     if (!leg)
         return -ENOMEM;
     leg_free(sip->details->leg); /* of an early dialog that has ended */
-    *leg = (struct leg){.sip = sip, .dialog = dialog, .role = role, .local_cseq = sip->details->first_cseq};
+    *leg = (struct leg){
+        .sip = sip, .dialog = dialog, .role = role, .local_cseq = sip->details->first_cseq};
     sip->details->leg = leg;
     sip->is_bound = true;
 
     int error = text_set(pool, &leg->local, local);
     if (!error)
-        error = text_set(pool, &leg->remote, sip_message_value(message, message->status ? SIP_HEADER_TO : SIP_HEADER_FROM));
+        error =
+            text_set(pool, &leg->remote,
+                     sip_message_value(message, message->status ? SIP_HEADER_TO : SIP_HEADER_FROM));
     if (!error)
         error = leg_learn_routes(leg, message);
     return error ? error : leg_learn_target(leg, message);
 }
 
-int leg_bind_caller(struct sip_dialog *dialog, struct sip_session *origin, const struct sip_message *message)
+int leg_bind_caller(struct sip_dialog *dialog, struct sip_session *origin,
+                    const struct sip_message *message)
 {
-    struct sip_session *sip = origin->is_bound ? sip_session_derive(origin) : sip_session_hold(origin);
+    struct sip_session *sip =
+        origin->is_bound ? sip_session_derive(origin) : sip_session_hold(origin);
 
     if (!sip)
         return -ENOMEM;
-    return bind_leg(dialog, SIP_CALLER, sip, sip_message_value(message, message->status ? SIP_HEADER_FROM : SIP_HEADER_TO), message);
+    return bind_leg(dialog, SIP_CALLER, sip,
+                    sip_message_value(message, message->status ? SIP_HEADER_FROM : SIP_HEADER_TO),
+                    message);
 }
 
 int leg_bind_callee(struct sip_dialog *dialog, struct sip_session *sip,
                     const struct sip_message *request, const struct sip_message *response)
 {
-    int error = bind_leg(dialog, SIP_CALLEE, sip_session_hold(sip), sip_message_value(response, SIP_HEADER_TO), request);
+    int error = bind_leg(dialog, SIP_CALLEE, sip_session_hold(sip),
+                         sip_message_value(response, SIP_HEADER_TO), request);
 
     if (!error)
         sip->details->leg->remote_cseq = request->cseq;

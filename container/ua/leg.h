@@ -78,7 +78,8 @@ static inline struct container *leg_container(const struct leg *leg)
 }
 
 /* Makes `origin`, or a session derived from it, the caller. `message` is a response or a NOTIFY. */
-int leg_bind_caller(struct sip_dialog *dialog, struct sip_session *origin, const struct sip_message *message);
+int leg_bind_caller(struct sip_dialog *dialog, struct sip_session *origin,
+                    const struct sip_message *message);
 
 /* Makes an unbound session the callee, by the request and its response. */
 int leg_bind_callee(struct sip_dialog *dialog, struct sip_session *sip,

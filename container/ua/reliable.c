@@ -17,7 +17,8 @@ static void stop_repeating(struct leg *leg)
     leg_drop(&leg->repeated);
 }
 
-static void start_repeating(struct leg *leg, const struct sip_request *request, struct sip_message *response)
+static void start_repeating(struct leg *leg, const struct sip_request *request,
+                            struct sip_message *response)
 {
     const struct sip_request *first = request_first(request);
 
@@ -26,8 +27,9 @@ static void start_repeating(struct leg *leg, const struct sip_request *request, 
     leg->invite_cseq = response->cseq;
     if (!first->is_outgoing)
         leg->repeat_flow = *sip_server_flow(first->server);
-    container_start_timer(request->container, &leg->repeat_timer, TIMER_REPEAT,
-                          sip_retransmission_start(&leg->schedule, container_settings(request->container)));
+    container_start_timer(
+        request->container, &leg->repeat_timer, TIMER_REPEAT,
+        sip_retransmission_start(&leg->schedule, container_settings(request->container)));
 }
 
 static void release_bye(struct leg *leg)
@@ -135,12 +137,15 @@ void reliable_send(struct sip_request *request, struct sip_message *response)
         request_refuse(request, is_alive ? SIP_REASON_OVERLOAD : SIP_REASON_CANCELLED);
         return;
     }
-    request_pass_response(request, (struct sip_response){response, .dialog = request->is_initial ? leg->dialog : NULL});
+    request_pass_response(
+        request,
+        (struct sip_response){response, .dialog = request->is_initial ? leg->dialog : NULL});
 }
 
 bool reliable_take_ack(struct leg *leg, const struct sip_message *ack)
 {
-    if (!leg->awaits_ack || !leg->repeated || !sip_status_is_final(leg->repeated->status) || ack->cseq != leg->invite_cseq)
+    if (!leg->awaits_ack || !leg->repeated || !sip_status_is_final(leg->repeated->status) ||
+        ack->cseq != leg->invite_cseq)
         return false;
     stop_repeating(leg);
     release_bye(leg);
@@ -157,7 +162,8 @@ bool reliable_take_prack(struct leg *leg, const struct sip_message *prack)
             return false;
         sip_take(&rest, SIP_CLASS_SPACE);
     }
-    if (!leg->awaits_prack || numbers[0] != leg->rseq || numbers[1] != leg->invite_cseq || !slice_equal(rest, SLICE("INVITE")))
+    if (!leg->awaits_prack || numbers[0] != leg->rseq || numbers[1] != leg->invite_cseq ||
+        !slice_equal(rest, SLICE("INVITE")))
         return false;
     leg->awaits_prack = false;
     if (leg->repeated && !sip_status_is_final(leg->repeated->status))
@@ -183,7 +189,8 @@ void reliable_resume(struct leg *leg)
 
 void reliable_forget(const struct sip_request *invite)
 {
-    struct sip_session *sip = invite->has_derived_sessions ? invite->session->app->sip_sessions : invite->session;
+    struct sip_session *sip =
+        invite->has_derived_sessions ? invite->session->app->sip_sessions : invite->session;
 
     for (; sip; sip = invite->has_derived_sessions ? sip->sibling : NULL) {
         struct leg *leg = leg_of(sip);
@@ -226,7 +233,8 @@ void reliable_expire(struct timer *timer)
 {
     struct leg *leg = container_of(timer, struct leg, repeat_timer);
     struct container *container = leg_container(leg);
-    uint32_t cap = sip_status_is_final(leg->repeated->status) ? container_settings(container)->t2_ms : UINT32_MAX;
+    uint32_t cap = sip_status_is_final(leg->repeated->status) ? container_settings(container)->t2_ms
+                                                              : UINT32_MAX;
     uint32_t delay = sip_retransmission_next(&leg->schedule, cap);
 
     if (delay == 0) {

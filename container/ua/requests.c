@@ -13,7 +13,8 @@ enum {
 };
 
 /* Tries until the Call-ID falls in a shard of this worker's, so that both legs stay together. */
-static struct slice write_call_id(const struct sip_stack *stack, uint64_t seed, char text[2 * WORD_DIGITS])
+static struct slice write_call_id(const struct sip_stack *stack, uint64_t seed,
+                                  char text[2 * WORD_DIGITS])
 {
     for (uint64_t word = sip_stack_hash(stack, seed, SLICE("call"));; word++) {
         struct writer writer = writer_on(text, 2 * WORD_DIGITS);
@@ -21,13 +22,15 @@ static struct slice write_call_id(const struct sip_stack *stack, uint64_t seed, 
         writer_put_hex(&writer, seed, WORD_DIGITS);
         writer_put_hex(&writer, word, WORD_DIGITS);
         if (stack->node->stack_count == 1 ||
-            sip_steering_owner(stack->node, sip_stack_hash(stack, 0, writer_text(&writer))) == stack->runtime->index)
+            sip_steering_owner(stack->node, sip_stack_hash(stack, 0, writer_text(&writer))) ==
+                stack->runtime->index)
             return writer_text(&writer);
     }
 }
 
 /* Takes the message, which may be NULL. */
-static int send_initial(struct sip_session *sip, struct sip_message *message, struct sip_request **created)
+static int send_initial(struct sip_session *sip, struct sip_message *message,
+                        struct sip_request **created)
 {
     struct sip_request *request = message ? request_create_outgoing(sip, message) : NULL;
 
@@ -60,7 +63,8 @@ int requests_create_initial(struct app_session *session, struct composition comp
     composition.from[3] = composition.from_tag = writer_text(&tag_writer);
     composition.has_contact = sip_usage_creates_dialog(
         container_settings(container),
-        &(struct sip_message){.method = sip_method_from_name(composition.method), .method_name = composition.method});
+        &(struct sip_message){.method = sip_method_from_name(composition.method),
+                              .method_name = composition.method});
 
     int error = send_initial(sip, compose_request(container, &composition, source), created);
     if (error)
@@ -89,13 +93,16 @@ static int check_address(struct slice text, struct slice *uri)
 int ua_create_initial(struct app_session *session, const char *method, struct slice from,
                       struct slice to, struct sip_request **created)
 {
-    struct composition composition = {.method = slice_of(method), .from = {from}, .to = to, .cseq = 1};
+    struct composition composition = {
+        .method = slice_of(method), .from = {from}, .to = to, .cseq = 1};
     struct slice unused;
 
-    if (!sip_is_token(composition.method) || is_reserved(sip_method_from_name(composition.method)) ||
-        check_address(from, &unused) < 0 || check_address(to, &composition.target) < 0)
+    if (!sip_is_token(composition.method) ||
+        is_reserved(sip_method_from_name(composition.method)) || check_address(from, &unused) < 0 ||
+        check_address(to, &composition.target) < 0)
         return -EINVAL;
-    return requests_create_initial(session, composition, runtime_random(session->container->stack.runtime), NULL, created);
+    return requests_create_initial(
+        session, composition, runtime_random(session->container->stack.runtime), NULL, created);
 }
 
 static int check_in_dialog(const struct leg *leg, enum sip_method method)
@@ -114,8 +121,8 @@ static int check_in_dialog(const struct leg *leg, enum sip_method method)
     return 0;
 }
 
-int requests_create_in_dialog(struct sip_session *sip, struct slice name, struct sip_message *source,
-                              struct sip_request **created)
+int requests_create_in_dialog(struct sip_session *sip, struct slice name,
+                              struct sip_message *source, struct sip_request **created)
 {
     const enum sip_method method = sip_method_from_name(name);
     int error = !leg_of(sip) && method == SIP_METHOD_NOTIFY ? ua_server_open_dialog(sip) : 0;
@@ -127,7 +134,8 @@ int requests_create_in_dialog(struct sip_session *sip, struct slice name, struct
         return error;
     if (method == SIP_METHOD_BYE)
         ua_client_acknowledge(leg);
-    error = ua_client_send_in_dialog(leg, leg_build_request(leg, name, leg->local_cseq + 1, source), created);
+    error = ua_client_send_in_dialog(leg, leg_build_request(leg, name, leg->local_cseq + 1, source),
+                                     created);
     if (error)
         return error;
     leg->local_cseq++;
@@ -140,14 +148,16 @@ int ua_create_request(struct sip_session *sip, const char *method, struct sip_re
 {
     if (!sip_is_token(slice_of(method)) || is_reserved(sip_method_from_name(slice_of(method))))
         return -EINVAL;
-    return sip->is_invalid ? -ESTALE : requests_create_in_dialog(sip, slice_of(method), NULL, created);
+    return sip->is_invalid ? -ESTALE
+                           : requests_create_in_dialog(sip, slice_of(method), NULL, created);
 }
 
 int requests_create_ack(struct leg *leg, struct sip_message *source, struct sip_request **created)
 {
     if (!leg || !leg->unacknowledged)
         return -ENOENT;
-    int error = ua_client_send_in_dialog(leg, leg_build_request(leg, SLICE("ACK"), leg->unacknowledged->cseq, source), created);
+    int error = ua_client_send_in_dialog(
+        leg, leg_build_request(leg, SLICE("ACK"), leg->unacknowledged->cseq, source), created);
 
     if (!error)
         leg_drop(&leg->unacknowledged);
@@ -174,7 +184,8 @@ int requests_create_prack(struct leg *leg, struct sip_message *source, struct si
     writer_put(&rack, SLICE(" INVITE"));
 
     struct sip_message *prack = leg_build_request(leg, SLICE("PRACK"), leg->local_cseq + 1, source);
-    if (prack && sip_message_append(prack, sip_header_name(SIP_HEADER_RACK), writer_text(&rack)) < 0)
+    if (prack &&
+        sip_message_append(prack, sip_header_name(SIP_HEADER_RACK), writer_text(&rack)) < 0)
         leg_drop(&prack);
     int error = ua_client_send_in_dialog(leg, prack, created);
     if (!error) {
@@ -210,7 +221,8 @@ static struct sip_message *with_cseq(struct sip_message *request, uint32_t cseq)
     copy->marks &= ~MARK_OWN_BODY; /* it has been numbered */
     writer_put_number(&number, cseq);
     writer_put_char(&number, ' ');
-    if (sip_message_replace(copy, sip_message_field(copy, SIP_HEADER_CSEQ), (struct slice[]){writer_text(&number), copy->method_name}, 2) < 0)
+    if (sip_message_replace(copy, sip_message_field(copy, SIP_HEADER_CSEQ),
+                            (struct slice[]){writer_text(&number), copy->method_name}, 2) < 0)
         leg_drop(&copy);
     return copy;
 }
@@ -222,12 +234,15 @@ int ua_retry(struct sip_response *response, struct sip_request **created)
     struct leg *leg = leg_alive(sip);
     int error;
 
-    if (!failed->is_outgoing || !sip_status_is_failure(response->message->status) || failed->is_cancelled || failed->has_been_retried)
+    if (!failed->is_outgoing || !sip_status_is_failure(response->message->status) ||
+        failed->is_cancelled || failed->has_been_retried)
         return -EINVAL;
     if (failed->is_initial)
         error = send_initial(sip, with_cseq(failed->message, failed->message->cseq + 1), created);
     else
-        error = leg ? ua_client_send_in_dialog(leg, with_cseq(failed->message, ++leg->local_cseq), created) : -ENOTCONN;
+        error = leg ? ua_client_send_in_dialog(leg, with_cseq(failed->message, ++leg->local_cseq),
+                                               created)
+                    : -ENOTCONN;
     if (error)
         return error;
 

@@ -6,11 +6,13 @@
 
 /* Fills in the composition's Call-ID and From tag from `seed`, and makes a new SIP session. */
 int requests_create_initial(struct app_session *session, struct composition composition,
-                            uint64_t seed, struct sip_message *source, struct sip_request **created);
+                            uint64_t seed, struct sip_message *source,
+                            struct sip_request **created);
 
 int requests_create_in_dialog(struct sip_session *sip, struct slice method,
                               struct sip_message *source, struct sip_request **created);
 
 /* `created` may be NULL for these two. */
 int requests_create_ack(struct leg *leg, struct sip_message *source, struct sip_request **created);
-int requests_create_prack(struct leg *leg, struct sip_message *source, struct sip_request **created);
+int requests_create_prack(struct leg *leg, struct sip_message *source,
+                          struct sip_request **created);

@@ -7,15 +7,17 @@
 
 static bool has_type(const struct sip_message *message, struct slice type)
 {
-    return slice_equal_nocase(slice_head(sip_message_value(message, SIP_HEADER_CONTENT_TYPE), type.length), type);
+    return slice_equal_nocase(
+        slice_head(sip_message_value(message, SIP_HEADER_CONTENT_TYPE), type.length), type);
 }
 
 bool sdp_is_present(const struct sip_message *message)
 {
     struct slice body = sip_message_body(message);
 
-    return body.length > 0 && (has_type(message, SLICE(SDP_TYPE)) ||
-                               (has_type(message, SLICE("multipart/")) && slice_search(body, SLICE(SDP_TYPE))));
+    return body.length > 0 &&
+           (has_type(message, SLICE(SDP_TYPE)) ||
+            (has_type(message, SLICE("multipart/")) && slice_search(body, SLICE(SDP_TYPE))));
 }
 
 /* Removes a line, and returns it without its end. */
@@ -95,7 +97,8 @@ int sdp_follow(struct sip_session *sip, struct sip_message *message)
 {
     struct sip_details *details = sip->details;
 
-    if (!details || !has_type(message, SLICE(SDP_TYPE)) || !origin_of(sip_message_body(message)).data)
+    if (!details || !has_type(message, SLICE(SDP_TYPE)) ||
+        !origin_of(sip_message_body(message)).data)
         return 0;
     struct slice known = origin_of(text_slice(details->sdp));
     struct container *container = sip_session_container(sip);
@@ -109,8 +112,11 @@ int sdp_follow(struct sip_session *sip, struct sip_message *message)
     struct slice body = sip_message_body(message);
     struct slice origin = origin_of(body);
     if (is_own && !known.data)
-        details->sdp_digest = sip_stack_hash(&container->stack, 0, slice_between(slice_end(origin), slice_end(body))) | 1;
-    return text_set(container_pool(container), &details->sdp, details->timer_interval_s ? body : origin);
+        details->sdp_digest = sip_stack_hash(&container->stack, 0,
+                                             slice_between(slice_end(origin), slice_end(body))) |
+                              1;
+    return text_set(container_pool(container), &details->sdp,
+                    details->timer_interval_s ? body : origin);
 }
 
 int sdp_set(struct sip_message *message, struct slice sdp)
@@ -120,11 +126,13 @@ int sdp_set(struct sip_message *message, struct slice sdp)
     return error ? error : sip_message_set_body(message, sdp);
 }
 
-int sdp_refuse(struct container *container, struct sip_message *message, const struct sip_message *offer)
+int sdp_refuse(struct container *container, struct sip_message *message,
+               const struct sip_message *offer)
 {
     struct writer writer = container_scratch(container);
 
-    writer_put(&writer, SLICE("v=0\r\no=- 1 1 IN IP4 0.0.0.0\r\ns=-\r\nc=IN IP4 0.0.0.0\r\nt=0 0\r\n"));
+    writer_put(&writer,
+               SLICE("v=0\r\no=- 1 1 IN IP4 0.0.0.0\r\ns=-\r\nc=IN IP4 0.0.0.0\r\nt=0 0\r\n"));
     for (struct slice rest = sip_message_body(offer); rest.length > 0;) {
         struct slice line = take_line(&rest);
         struct slice port = word_of(line, 1);

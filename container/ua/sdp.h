@@ -13,6 +13,7 @@ bool sdp_is_present(const struct sip_message *message);
 int sdp_follow(struct sip_session *sip, struct sip_message *message);
 
 /* Gives a message the answer to an offer that refuses every stream (§6). */
-int sdp_refuse(struct container *container, struct sip_message *message, const struct sip_message *offer);
+int sdp_refuse(struct container *container, struct sip_message *message,
+               const struct sip_message *offer);
 
 int sdp_set(struct sip_message *message, struct slice sdp);

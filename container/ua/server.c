@@ -23,8 +23,9 @@ static struct leg *callee_leg(const struct sip_session *sip)
     return leg && leg->role == SIP_CALLEE ? leg : NULL;
 }
 
-static struct sip_message *build(const struct sip_request *request, unsigned status, struct slice phrase,
-                                 struct slice tag, bool makes_dialog, struct sip_message *source)
+static struct sip_message *build(const struct sip_request *request, unsigned status,
+                                 struct slice phrase, struct slice tag, bool makes_dialog,
+                                 struct sip_message *source)
 {
     struct sip_message *response = sip_build_response(request->message, status, phrase, tag);
     const struct sip_field *route = NULL;
@@ -32,10 +33,13 @@ static struct sip_message *build(const struct sip_request *request, unsigned sta
 
     if (!error)
         response->field_count--; /* Content-Length goes last */
-    while (!error && makes_dialog && (route = sip_message_next_field(request->message, SIP_HEADER_RECORD_ROUTE, route)))
+    while (!error && makes_dialog &&
+           (route = sip_message_next_field(request->message, SIP_HEADER_RECORD_ROUTE, route)))
         error = sip_message_share_field(response, route);
-    if (!error && !sip_status_is_failure(status) && (makes_dialog || (!request->is_initial && sip_usage_refreshes_target(request->method))))
-        error = contact_add(&request->container->stack, response, request_first(request)->entry->source.listener,
+    if (!error && !sip_status_is_failure(status) &&
+        (makes_dialog || (!request->is_initial && sip_usage_refreshes_target(request->method))))
+        error = contact_add(&request->container->stack, response,
+                            request_first(request)->entry->source.listener,
                             source ? contact_parameters(source) : SLICE_NONE);
     if (!error && source) {
         size_t own_fields = response->field_count;
@@ -52,11 +56,13 @@ static struct sip_message *build(const struct sip_request *request, unsigned sta
     return NULL;
 }
 
-static int open_dialog(struct sip_request *request, struct sip_session *sip, struct sip_message *response)
+static int open_dialog(struct sip_request *request, struct sip_session *sip,
+                       struct sip_message *response)
 {
     struct sip_stack *stack = &request->container->stack;
 
-    response->dialog_hash = sip_dialog_hash(stack, response->call_hash, response->from_tag, response->to_tag);
+    response->dialog_hash =
+        sip_dialog_hash(stack, response->call_hash, response->from_tag, response->to_tag);
     struct sip_dialog *dialog = tracking_create(request, sip->previous, response, 0);
     if (!dialog)
         return -ENOMEM;
@@ -69,7 +75,8 @@ static int open_dialog(struct sip_request *request, struct sip_session *sip, str
 }
 
 /* A session that a proxied dialog has taken answers through a derived one (JSR 289 §10.2.3). */
-static int open_dialog_in(struct sip_request *request, struct sip_session **sip, struct sip_message *response)
+static int open_dialog_in(struct sip_request *request, struct sip_session **sip,
+                          struct sip_message *response)
 {
     struct sip_session *free = (*sip)->is_bound ? sip_session_derive(*sip) : sip_session_hold(*sip);
     int error = free ? open_dialog(request, free, response) : -ENOMEM;
@@ -85,15 +92,19 @@ static int make_response(struct sip_request *request, struct sip_session **sip, 
 {
     struct container *container = request->container;
     const struct leg *leg = callee_leg(*sip);
-    const bool makes_dialog = request->is_initial && !sip_status_is_failure(status) &&
-                              (request->method == SIP_METHOD_INVITE || sip_status_is_final(status)) &&
-                              sip_usage_creates_dialog(container_settings(container), request->message);
+    const bool makes_dialog =
+        request->is_initial && !sip_status_is_failure(status) &&
+        (request->method == SIP_METHOD_INVITE || sip_status_is_final(status)) &&
+        sip_usage_creates_dialog(container_settings(container), request->message);
     char text[TAG_DIGITS];
     struct writer tag = writer_on(text, sizeof(text));
 
     if (!leg && request->is_initial)
         writer_put_hex(&tag, runtime_random(container->stack.runtime), TAG_DIGITS);
-    *made = build(request, status, phrase, leg ? sip_dialog_tag(leg->dialog, SIP_CALLEE) : request->is_initial ? writer_text(&tag) : SLICE_NONE,
+    *made = build(request, status, phrase,
+                  leg                   ? sip_dialog_tag(leg->dialog, SIP_CALLEE)
+                  : request->is_initial ? writer_text(&tag)
+                                        : SLICE_NONE,
                   makes_dialog, source);
     if (!*made)
         return -ENOMEM;
@@ -110,7 +121,8 @@ int ua_server_open_dialog(struct sip_session *sip)
     struct sip_request *request = sip->request;
     struct sip_message *unsent;
 
-    if (!request || request->is_outgoing || !sip_usage_subscribes(request->method) || sip->is_bound || request->has_verdict)
+    if (!request || request->is_outgoing || !sip_usage_subscribes(request->method) ||
+        sip->is_bound || request->has_verdict)
         return -ENOTCONN;
     int error = make_response(request, &sip, SIP_OK, SLICE_NONE, NULL, &unsent);
     if (!error)
@@ -120,7 +132,8 @@ int ua_server_open_dialog(struct sip_session *sip)
 
 int ua_make_reliable(struct sip_request *invite, struct sip_message *response)
 {
-    if (invite->method != SIP_METHOD_INVITE || invite->is_outgoing || !response->context || sip_status_is_final(response->status))
+    if (invite->method != SIP_METHOD_INVITE || invite->is_outgoing || !response->context ||
+        sip_status_is_final(response->status))
         return -EINVAL;
     if (!sip_message_lists(invite->message, SIP_HEADER_SUPPORTED, SLICE("100rel")) &&
         !sip_message_lists(invite->message, SIP_HEADER_REQUIRE, SLICE("100rel")))
@@ -153,7 +166,8 @@ int ua_server_respond(struct sip_request *request, struct sip_session *sip, unsi
     int error = make_response(request, &sip, status, phrase, source, made);
     if (error)
         return error;
-    if (is_invite && !sip_status_is_final(status) && sip_message_lists(request->message, SIP_HEADER_REQUIRE, SLICE("100rel")))
+    if (is_invite && !sip_status_is_final(status) &&
+        sip_message_lists(request->message, SIP_HEADER_REQUIRE, SLICE("100rel")))
         (*made)->marks |= MARK_RELIABLE;
     if (sip_status_is_success(status))
         note_success(request, sip);
@@ -177,7 +191,8 @@ static enum sip_reason check_overlap(const struct leg *leg, const struct sip_req
     if (request->method == SIP_METHOD_INVITE) {
         if (exchange_find(sip, UA_INCOMING, SIP_METHOD_INVITE) || leg->held)
             return SIP_REASON_OVERLAP;
-        if (exchange_find(sip, UA_OUTGOING, SIP_METHOD_INVITE) || leg->awaits_ack || leg->unacknowledged)
+        if (exchange_find(sip, UA_OUTGOING, SIP_METHOD_INVITE) || leg->awaits_ack ||
+            leg->unacknowledged)
             return SIP_REASON_GLARE;
     } else if (request->method != SIP_METHOD_UPDATE || !sdp_is_present(request->message)) {
         return SIP_REASON_NONE;
@@ -191,7 +206,8 @@ static enum sip_reason check(struct leg *leg, const struct sip_request *request)
 {
     const enum sip_method method = request->method;
 
-    if (!leg || (leg->call_has_ended && method != SIP_METHOD_BYE && method != SIP_METHOD_NOTIFY && method != SIP_METHOD_SUBSCRIBE))
+    if (!leg || (leg->call_has_ended && method != SIP_METHOD_BYE && method != SIP_METHOD_NOTIFY &&
+                 method != SIP_METHOD_SUBSCRIBE))
         return SIP_REASON_NO_DIALOG;
     /* A BYE or PRACK that was overtaken still means what it says. */
     if (request->message->cseq >= leg->remote_cseq)
@@ -211,7 +227,8 @@ static void refuse(struct sip_request *request, enum sip_reason reason)
 
     if (!response || reason != SIP_REASON_OVERLAP)
         return;
-    writer_put_number(&delay, runtime_random(request->container->stack.runtime) % (LONGEST_RETRY_AFTER_S + 1));
+    writer_put_number(&delay, runtime_random(request->container->stack.runtime) %
+                                  (LONGEST_RETRY_AFTER_S + 1));
     sip_message_append(response, SLICE("Retry-After"), writer_text(&delay));
 }
 
@@ -236,7 +253,8 @@ bool ua_server_admit(struct sip_request *request)
     }
     if (sip_usage_refreshes_session(request->method) && session_timer_check(sip, request) < 0)
         return false;
-    if (request->method == SIP_METHOD_NOTIFY && sip->state < SIP_SESSION_CONFIRMED && !leg->dialog->has_invite_usage)
+    if (request->method == SIP_METHOD_NOTIFY && sip->state < SIP_SESSION_CONFIRMED &&
+        !leg->dialog->has_invite_usage)
         sip->state = SIP_SESSION_CONFIRMED;
     if (request->method == SIP_METHOD_BYE) {
         reliable_stop(leg);
@@ -250,11 +268,13 @@ void ua_server_admitted(struct sip_request *request)
     struct sip_session *sip = request->session;
     struct leg *leg = leg_alive(sip);
 
-    if (request->exchange && sip_usage_refreshes_session(request->method) && !request->own_responses)
+    if (request->exchange && sip_usage_refreshes_session(request->method) &&
+        !request->own_responses)
         request->exchange->has_open_offer = sdp_is_present(request->message);
     if (leg && request->method == SIP_METHOD_PRACK)
         reliable_resume(leg);
     /* §15.1.2: a BYE in the last early dialog ends the INVITE too. */
-    if (request->method == SIP_METHOD_BYE && sip->request && !sip->request->is_outgoing && !ua_has_another_early_dialog(sip))
+    if (request->method == SIP_METHOD_BYE && sip->request && !sip->request->is_outgoing &&
+        !ua_has_another_early_dialog(sip))
         request_cancel(sip->request, sip_message_value(request->message, SIP_HEADER_REASON));
 }

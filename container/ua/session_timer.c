@@ -41,9 +41,11 @@ static int set_interval(struct sip_message *message, uint32_t seconds, enum refr
 
     writer_put_number(&value, seconds);
     if (refresher)
-        writer_put(&value, refresher == REFRESHER_UAC ? SLICE(";refresher=uac") : SLICE(";refresher=uas"));
+        writer_put(&value,
+                   refresher == REFRESHER_UAC ? SLICE(";refresher=uac") : SLICE(";refresher=uas"));
     sip_message_remove_all(message, SIP_HEADER_SESSION_EXPIRES);
-    return sip_message_append(message, sip_header_name(SIP_HEADER_SESSION_EXPIRES), writer_text(&value));
+    return sip_message_append(message, sip_header_name(SIP_HEADER_SESSION_EXPIRES),
+                              writer_text(&value));
 }
 
 static bool supports_timer(const struct sip_message *request)
@@ -67,7 +69,9 @@ int sip_session_set_timer(struct sip_session *sip, uint32_t interval_s, uint32_t
     sip->details->timer_minimum_s = minimum_s;
 
     struct sip_request *invite = sip->request;
-    return invite && !invite->is_outgoing && invite->method == SIP_METHOD_INVITE ? session_timer_check(sip, invite) : 0;
+    return invite && !invite->is_outgoing && invite->method == SIP_METHOD_INVITE
+               ? session_timer_check(sip, invite)
+               : 0;
 }
 
 static void start(struct leg *leg, uint32_t interval_s, bool is_refresher)
@@ -81,7 +85,8 @@ static void start(struct leg *leg, uint32_t interval_s, bool is_refresher)
     leg->interval_s = interval_s;
     leg->is_refresher = is_refresher;
     leg->session_deadline = runtime_now(container->stack.runtime) + limit_ms;
-    container_start_timer(container, &leg->refresh_timer, TIMER_REFRESH, is_refresher ? interval_ms / 2 : limit_ms);
+    container_start_timer(container, &leg->refresh_timer, TIMER_REFRESH,
+                          is_refresher ? interval_ms / 2 : limit_ms);
 }
 
 int session_timer_request(struct sip_session *sip, struct sip_message *request)
@@ -91,7 +96,8 @@ int session_timer_request(struct sip_session *sip, struct sip_message *request)
     const struct sip_details *details = sip->details;
     const struct leg *leg = request->to_tag.data ? leg_of(sip) : NULL;
     bool is_running = leg && leg->interval_s;
-    uint32_t interval_s = RTE_MAX(is_running ? leg->interval_s : details->timer_interval_s, details->timer_minimum_s);
+    uint32_t interval_s =
+        RTE_MAX(is_running ? leg->interval_s : details->timer_interval_s, details->timer_minimum_s);
     enum refresher refresher = leg && leg->is_refresher ? REFRESHER_UAC : REFRESHER_UAS;
 
     int error = sip_message_unlist(request, sip_header_name(SIP_HEADER_REQUIRE), SLICE("timer"));
@@ -113,7 +119,10 @@ void session_timer_answered(struct leg *leg, const struct sip_message *response)
     uint32_t interval_s = interval_of(response, &refresher);
 
     if (has_timer(leg->sip) && leg->sip->state == SIP_SESSION_CONFIRMED)
-        start(leg, RTE_MAX(interval_s ? interval_s : details->timer_interval_s, details->timer_minimum_s), refresher != REFRESHER_UAS);
+        start(
+            leg,
+            RTE_MAX(interval_s ? interval_s : details->timer_interval_s, details->timer_minimum_s),
+            refresher != REFRESHER_UAS);
 }
 
 bool session_timer_retry(struct sip_request *request, struct sip_response *response)
@@ -123,7 +132,8 @@ bool session_timer_retry(struct sip_request *request, struct sip_response *respo
     enum refresher refresher;
     struct sip_request *retry;
 
-    if (!has_timer(request->session) || minimum_s <= interval_of(request->message, &refresher) || minimum_s > INT32_MAX / 1000)
+    if (!has_timer(request->session) || minimum_s <= interval_of(request->message, &refresher) ||
+        minimum_s > INT32_MAX / 1000)
         return false;
     details->timer_minimum_s = minimum_s;
     return ua_retry(response, &retry) == 0;
@@ -135,7 +145,8 @@ int session_timer_check(struct sip_session *sip, struct sip_request *request)
     uint32_t interval_s = interval_of(request->message, &refresher);
 
     /* §9: a sender that knows no timers would not understand the 422. */
-    if (!has_timer(sip) || interval_s == 0 || interval_s >= sip->details->timer_minimum_s || !supports_timer(request->message))
+    if (!has_timer(sip) || interval_s == 0 || interval_s >= sip->details->timer_minimum_s ||
+        !supports_timer(request->message))
         return 0;
     struct sip_message *response = request_refuse(request, SIP_REASON_INTERVAL_TOO_SMALL);
     if (response)
@@ -144,15 +155,18 @@ int session_timer_check(struct sip_session *sip, struct sip_request *request)
 }
 
 /* It may be lowered to the node's own, but not below the request's Min-SE, nor ever raised. */
-static uint32_t agree_interval(const struct sip_details *details, const struct sip_message *request, enum refresher *refresher)
+static uint32_t agree_interval(const struct sip_details *details, const struct sip_message *request,
+                               enum refresher *refresher)
 {
     uint32_t asked_s = interval_of(request, refresher);
-    uint32_t own_s = RTE_MAX(details->timer_interval_s, sip_usage_interval(request, SIP_HEADER_MIN_SE, NULL));
+    uint32_t own_s =
+        RTE_MAX(details->timer_interval_s, sip_usage_interval(request, SIP_HEADER_MIN_SE, NULL));
 
     return RTE_MAX(asked_s ? RTE_MIN(asked_s, own_s) : own_s, details->timer_minimum_s);
 }
 
-int session_timer_answer(struct leg *leg, const struct sip_message *request, struct sip_message *response)
+int session_timer_answer(struct leg *leg, const struct sip_message *request,
+                         struct sip_message *response)
 {
     enum refresher refresher;
 
@@ -168,7 +182,8 @@ int session_timer_answer(struct leg *leg, const struct sip_message *request, str
     int error = set_interval(response, interval_s, refresher);
     if (!error)
         error = is_supported ? sip_message_enlist(response, SIP_HEADER_REQUIRE, SLICE("timer"))
-                             : sip_message_unlist(response, sip_header_name(SIP_HEADER_REQUIRE), SLICE("timer"));
+                             : sip_message_unlist(response, sip_header_name(SIP_HEADER_REQUIRE),
+                                                  SLICE("timer"));
     if (!error)
         start(leg, interval_s, refresher == REFRESHER_UAS);
     return error;
@@ -184,7 +199,8 @@ int session_timer_proxy_request(const struct sip_session *sip, struct sip_messag
     uint32_t interval_s = agree_interval(sip->details, request, &refresher);
     int error = set_interval(request, interval_s, refresher);
 
-    if (!error && minimum_s > RTE_MAX(sip_usage_interval(request, SIP_HEADER_MIN_SE, NULL), (uint32_t)USUAL_MINIMUM_S))
+    if (!error && minimum_s > RTE_MAX(sip_usage_interval(request, SIP_HEADER_MIN_SE, NULL),
+                                      (uint32_t)USUAL_MINIMUM_S))
         error = sip_message_set_number(request, SIP_HEADER_MIN_SE, minimum_s);
     return error;
 }
@@ -194,11 +210,14 @@ void session_timer_proxy_response(const struct sip_request *request, struct sip_
     struct sip_details *details = request->session->details;
     enum refresher refresher;
 
-    if (!has_timer(request->session) || request->method != SIP_METHOD_INVITE || !sip_status_is_success(response->status))
+    if (!has_timer(request->session) || request->method != SIP_METHOD_INVITE ||
+        !sip_status_is_success(response->status))
         return;
     /* The request is gone by the time that its 2xx is repeated. */
     if (request->message)
-        details->timer_agreed_s = supports_timer(request->message) ? agree_interval(details, request->message, &refresher) : 0;
+        details->timer_agreed_s = supports_timer(request->message)
+                                      ? agree_interval(details, request->message, &refresher)
+                                      : 0;
     if (details->timer_agreed_s && !sip_message_field(response, SIP_HEADER_SESSION_EXPIRES) &&
         set_interval(response, details->timer_agreed_s, REFRESHER_UAC) == 0)
         sip_message_enlist(response, SIP_HEADER_REQUIRE, SLICE("timer"));
@@ -212,7 +231,8 @@ static void refresh(struct leg *leg)
     struct sip_request *request;
 
     if (exchange_find(leg->sip, UA_OUTGOING, SIP_METHOD_UPDATE) ||
-        requests_create_in_dialog(leg->sip, uses_update ? SLICE("UPDATE") : SLICE("INVITE"), NULL, &request) < 0)
+        requests_create_in_dialog(leg->sip, uses_update ? SLICE("UPDATE") : SLICE("INVITE"), NULL,
+                                  &request) < 0)
         return;
     request->exchange->is_hidden = true;
     if (!uses_update && sdp_set(request->message, sdp) < 0)
@@ -229,7 +249,8 @@ void session_timer_expire(struct timer *timer)
         refresh(leg);
         /* Later attempts come further apart, so a peer that refuses is not pestered. */
         uint64_t left_ms = leg->session_deadline - now;
-        container_start_timer(container, timer, TIMER_REFRESH, RTE_MIN(left_ms, RTE_MAX(left_ms / 2, (uint64_t)RETRY_MS)));
+        container_start_timer(container, timer, TIMER_REFRESH,
+                              RTE_MIN(left_ms, RTE_MAX(left_ms / 2, (uint64_t)RETRY_MS)));
         return;
     }
     sip_stack_count(&container->stack, SIP_COUNT_DIALOGS_EXPIRED);

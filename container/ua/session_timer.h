@@ -14,7 +14,8 @@ bool session_timer_retry(struct sip_request *request, struct sip_response *respo
 int session_timer_check(struct sip_session *sip, struct sip_request *request);
 
 /* As a server: completes the 2xx to an INVITE or UPDATE. */
-int session_timer_answer(struct leg *leg, const struct sip_message *request, struct sip_message *response);
+int session_timer_answer(struct leg *leg, const struct sip_message *request,
+                         struct sip_message *response);
 
 /* As a proxy (§8): asks for a timer, and completes a 2xx from a callee that knows none. */
 int session_timer_proxy_request(const struct sip_session *sip, struct sip_message *request);

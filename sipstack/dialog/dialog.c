@@ -67,7 +67,8 @@ static bool has_tags(const struct sip_dialog *dialog, struct slice call_id, enum
                      struct slice tag, struct slice other_tag)
 {
     return dialog->state != SIP_DIALOG_AWAITED &&
-           (role == SIP_CALLER ? has_id(dialog, call_id, tag, other_tag) : has_id(dialog, call_id, other_tag, tag));
+           (role == SIP_CALLER ? has_id(dialog, call_id, tag, other_tag)
+                               : has_id(dialog, call_id, other_tag, tag));
 }
 
 struct sip_dialog *sip_dialog_match(const struct sip_stack *stack,
@@ -77,16 +78,19 @@ struct sip_dialog *sip_dialog_match(const struct sip_stack *stack,
     struct sip_dialog *best = NULL;
     unsigned best_merit = 0;
 
-    for (struct table_entry *entry = table_find(&stack->dialogs, request->dialog_hash); entry; entry = entry->next) {
+    for (struct table_entry *entry = table_find(&stack->dialogs, request->dialog_hash); entry;
+         entry = entry->next) {
         struct sip_dialog *dialog = container_of(entry, struct sip_dialog, entry);
 
         if (passage && dialog->passage != *passage)
             continue;
         /* Both roles can match: two peers may choose the same tag. */
         for (enum sip_role role = SIP_CALLER; role <= SIP_CALLEE; role++) {
-            if (dialog->ends[role] || !has_tags(dialog, request->call_id, role, request->from_tag, request->to_tag))
+            if (dialog->ends[role] ||
+                !has_tags(dialog, request->call_id, role, request->from_tag, request->to_tag))
                 continue;
-            unsigned merit = 1 + 2 * (dialog->passage == 0) + endpoint_equal(&dialog->sides[role].flow.peer, &source->peer);
+            unsigned merit = 1 + 2 * (dialog->passage == 0) +
+                             endpoint_equal(&dialog->sides[role].flow.peer, &source->peer);
             if (merit > best_merit) {
                 best = dialog;
                 best_merit = merit;

@@ -49,8 +49,8 @@ struct sip_dialog {
     uint32_t references;
     uint32_t session_interval_s; /* as last negotiated (RFC 4028); 0 for none */
     uint32_t confirmed_at;       /* seconds on the worker's clock */
-    uint32_t subscribed_until; /* seconds on the worker's clock; 0 without a subscription */
-    uint8_t state;             /* enum sip_dialog_state */
+    uint32_t subscribed_until;   /* seconds on the worker's clock; 0 without a subscription */
+    uint8_t state;               /* enum sip_dialog_state */
     bool has_invite_usage;
     bool was_answered;
     bool has_expired;
@@ -75,8 +75,9 @@ struct sip_dialog *sip_dialog_create(struct sip_stack *stack, const struct sip_d
 struct sip_dialog *sip_dialog_find(const struct sip_stack *stack, const struct sip_dialog_id *id);
 
 /*
- * The dialog of a request, and the role of its sender; or NULL. It comes from the network. Without a passage to choose
- * between the turns of a spiral, the one whose sender is at `source` is preferred.
+ * The dialog of a request, and the role of its sender; or NULL. It comes from the network. Without
+ * a passage to choose between the turns of a spiral, the one whose sender is at `source` is
+ * preferred.
  */
 struct sip_dialog *sip_dialog_match(const struct sip_stack *stack,
                                     const struct sip_message *request, const uint32_t *passage,

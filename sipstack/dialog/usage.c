@@ -10,7 +10,8 @@ enum {
     UNSTATED_SUBSCRIPTION_S = 180
 };
 
-bool sip_usage_creates_dialog(const struct sip_settings *settings, const struct sip_message *message)
+bool sip_usage_creates_dialog(const struct sip_settings *settings,
+                              const struct sip_message *message)
 {
     for (size_t i = 0; i < settings->dialog_methods.count; i++)
         if (slice_equal(message->method_name, slice_of(settings->dialog_methods.items[i])))
@@ -18,11 +19,12 @@ bool sip_usage_creates_dialog(const struct sip_settings *settings, const struct 
     return message->method == SIP_METHOD_INVITE || sip_usage_subscribes(message->method);
 }
 
-bool sip_usage_bears_on_dialog(const struct sip_settings *settings, const struct sip_message *message)
+bool sip_usage_bears_on_dialog(const struct sip_settings *settings,
+                               const struct sip_message *message)
 {
     if (message->status)
         return message->status > SIP_TRYING && !sip_status_is_failure(message->status) &&
-sip_usage_creates_dialog(settings, message);
+               sip_usage_creates_dialog(settings, message);
     /* A peer that follows RFC 2543 may have no tag; then a Route shows that there is a dialog. */
     return message->to_tag.data || message->method == SIP_METHOD_ACK ||
            sip_message_field(message, SIP_HEADER_ROUTE);
@@ -145,7 +147,8 @@ void sip_usage_established(struct sip_stack *stack, struct sip_dialog *dialog,
                            const struct sip_message *response)
 {
     /* A NOTIFY that made the dialog need not have said how long it lasts. */
-    if (dialog->state == SIP_DIALOG_CONFIRMED && !dialog->has_invite_usage && !dialog->subscribed_until)
+    if (dialog->state == SIP_DIALOG_CONFIRMED && !dialog->has_invite_usage &&
+        !dialog->subscribed_until)
         subscribe(stack, dialog, sip_message_value(response, SIP_HEADER_EXPIRES));
     if (dialog->state != SIP_DIALOG_EARLY)
         return;
@@ -178,7 +181,8 @@ static void notified(struct sip_stack *stack, struct sip_dialog *dialog,
     if (status == SIP_DOES_NOT_EXIST || slice_equal_nocase(state, SLICE("terminated"))) {
         dialog->subscribed_until = 0;
         follow_subscription(stack, dialog);
-    } else if (sip_status_is_success(status) && sip_find_parameter(parameters, SLICE("expires"), &duration)) {
+    } else if (sip_status_is_success(status) &&
+               sip_find_parameter(parameters, SLICE("expires"), &duration)) {
         subscribe(stack, dialog, duration);
     }
 }

@@ -7,7 +7,8 @@
 #include "sipstack/dialog/dialog.h"
 
 /* True if an initial request with the message's method can make a dialog. */
-bool sip_usage_creates_dialog(const struct sip_settings *settings, const struct sip_message *message);
+bool sip_usage_creates_dialog(const struct sip_settings *settings,
+                              const struct sip_message *message);
 
 static inline bool sip_usage_subscribes(enum sip_method method)
 {
@@ -21,11 +22,13 @@ static inline bool sip_usage_refreshes_session(enum sip_method method)
 
 static inline bool sip_usage_refreshes_target(enum sip_method method)
 {
-    return sip_usage_refreshes_session(method) || sip_usage_subscribes(method) || method == SIP_METHOD_NOTIFY;
+    return sip_usage_refreshes_session(method) || sip_usage_subscribes(method) ||
+           method == SIP_METHOD_NOTIFY;
 }
 
 /* False for a received message that is sure to neither belong to a dialog nor make one. */
-bool sip_usage_bears_on_dialog(const struct sip_settings *settings, const struct sip_message *message);
+bool sip_usage_bears_on_dialog(const struct sip_settings *settings,
+                               const struct sip_message *message);
 
 /* The seconds in a header such as Session-Expires, or 0. `parameters` may be NULL. */
 uint32_t sip_usage_interval(const struct sip_message *message, enum sip_header header,

@@ -180,7 +180,8 @@ int sip_message_enlist(struct sip_message *message, enum sip_header header, stru
         return 0;
     if (!field)
         return sip_message_append(message, sip_header_name(header), token);
-    const struct slice pieces[] = {sip_field_value(field), field->value_length ? SLICE(", ") : SLICE(""), token};
+    const struct slice pieces[] = {sip_field_value(field),
+                                   field->value_length ? SLICE(", ") : SLICE(""), token};
     return sip_message_replace(message, field, pieces, 3);
 }
 

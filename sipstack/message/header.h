@@ -15,7 +15,7 @@
     X(ROUTE, "Route", 0)                               \
     X(RECORD_ROUTE, "Record-Route", 0)                 \
     X(ACCEPT_CONTACT, "Accept-Contact", 'a')           \
-    X(ALLOW, "Allow", 0) \
+    X(ALLOW, "Allow", 0)                               \
     X(ALLOW_EVENTS, "Allow-Events", 'u')               \
     X(CONTENT_ENCODING, "Content-Encoding", 'e')       \
     X(CONTENT_TYPE, "Content-Type", 'c')               \
@@ -23,8 +23,8 @@
     X(EXPIRES, "Expires", 0)                           \
     X(IDENTITY, "Identity", 'y')                       \
     X(IDENTITY_INFO, "Identity-Info", 'n')             \
-    X(JOIN, "Join", 0) \
-    X(MIN_SE, "Min-SE", 0) \
+    X(JOIN, "Join", 0)                                 \
+    X(MIN_SE, "Min-SE", 0)                             \
     X(PATH, "Path", 0)                                 \
     X(PROXY_AUTHENTICATE, "Proxy-Authenticate", 0)     \
     X(PROXY_AUTHORIZATION, "Proxy-Authorization", 0)   \
@@ -34,7 +34,7 @@
     X(REFER_TO, "Refer-To", 'r')                       \
     X(REFERRED_BY, "Referred-By", 'b')                 \
     X(REJECT_CONTACT, "Reject-Contact", 'j')           \
-    X(REPLACES, "Replaces", 0) \
+    X(REPLACES, "Replaces", 0)                         \
     X(REQUEST_DISPOSITION, "Request-Disposition", 'd') \
     X(REQUIRE, "Require", 0)                           \
     X(RSEQ, "RSeq", 0)                                 \

@@ -199,7 +199,8 @@ bool sip_items_next(struct sip_items *items, struct slice *item)
     return true;
 }
 
-bool sip_message_lists(const struct sip_message *message, enum sip_header header, struct slice token)
+bool sip_message_lists(const struct sip_message *message, enum sip_header header,
+                       struct slice token)
 {
     struct sip_items items = sip_message_items(message, header);
 

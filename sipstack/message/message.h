@@ -165,7 +165,8 @@ static inline struct sip_items sip_message_items(const struct sip_message *messa
 bool sip_items_next(struct sip_items *items, struct slice *item);
 
 /* True if a comma-list header has the token, in any letter case. */
-bool sip_message_lists(const struct sip_message *message, enum sip_header header, struct slice token);
+bool sip_message_lists(const struct sip_message *message, enum sip_header header,
+                       struct slice token);
 
 /* The first item of a comma-list header, or SLICE_NONE. */
 struct slice sip_message_first_item(const struct sip_message *message, enum sip_header header);

@@ -214,7 +214,8 @@ static void steer(struct sip_stack *stack, struct stage *stage, const struct flo
 
     struct slice call_id = sip_scan_find(text, &scan, SIP_HEADER_CALL_ID);
     uint64_t call_hash = sip_stack_hash(stack, 0, call_id);
-    struct sip_stack *owner = stack->node->stacks[sip_steering_choose(stack->node, text, &scan, call_hash)];
+    struct sip_stack *owner =
+        stack->node->stacks[sip_steering_choose(stack->node, text, &scan, call_hash)];
     if (owner == stack || !call_id.data || scan.fault)
         stage_message(stack, stage, source, text, &scan, call_hash);
     else

@@ -32,7 +32,9 @@ unsigned sip_steering_choose(const struct sip_node *node, struct slice text,
     const char *found = slice_search(part, SLICE(MARK));
     uint64_t mark;
 
-    if (found && slice_to_hex(slice_head(slice_between(found + strlen(MARK), slice_end(part)), MARK_DIGITS), &mark) &&
+    if (found &&
+        slice_to_hex(slice_head(slice_between(found + strlen(MARK), slice_end(part)), MARK_DIGITS),
+                     &mark) &&
         mark >> 8 == node->steering_id && (mark & UINT8_MAX) < node->stack_count)
         return mark & UINT8_MAX;
     return sip_steering_owner(node, call_hash);

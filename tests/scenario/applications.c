@@ -11,8 +11,8 @@ static void note(struct app_session *session, const char *event)
 
 static int proxy_unchanged(struct app_session *session, struct sip_request *request)
 {
-    (void)request;
-    return proxy_to(session, NULL);
+    (void)session;
+    return proxy_to(request, NULL);
 }
 
 static const struct sip_uri *uri(const char *text)
@@ -39,8 +39,8 @@ static int watch_request(struct app_session *session, struct sip_request *reques
 static int watch_initial(struct app_session *session, struct sip_request *request)
 {
     watch_request(session, request);
-    proxy_set_record_route(session, strcmp(app_name(session), "b") != 0);
-    return proxy_to(session, sip_request_uri(request));
+    proxy_set_record_route(request, strcmp(app_name(session), "b") != 0);
+    return proxy_to(request, sip_request_uri(request));
 }
 
 static int watch_response(struct app_session *session, struct sip_response *response)
@@ -63,11 +63,11 @@ static void watch_end(struct app_session *session)
 
 static const struct app_type watcher = {
     .name = "test",
-    .on_request = watch_initial,
-    .on_subsequent_request = watch_request,
-    .on_response = watch_response,
-    .on_cancel = watch_cancel,
-    .on_end = watch_end,
+    .handlers.on_request = watch_initial,
+    .handlers.on_subsequent_request = watch_request,
+    .handlers.on_response = watch_response,
+    .handlers.on_cancel = watch_cancel,
+    .listeners.on_end = watch_end,
 };
 
 static void start_chain(const char *router)
@@ -161,14 +161,14 @@ static int forward_when_busy(struct app_session *session, struct sip_response *r
     if (call->forwarded || sip_response_status(response) != SIP_BUSY_HERE)
         return 0;
     call->forwarded = true;
-    return proxy_to(session, uri("sip:voicemail@198.18.0.4:5070"));
+    return proxy_to(sip_response_request(response), uri("sip:voicemail@198.18.0.4:5070"));
 }
 
 TEST(a_branch_added_for_the_best_response_holds_it_back)
 {
     static const struct app_type type = {"test", .state_size = sizeof(struct busy_call),
-                                         .on_request = proxy_unchanged,
-                                         .on_best_response = forward_when_busy};
+                                         .handlers.on_request = proxy_unchanged,
+                                         .handlers.on_best_response = forward_when_busy};
 
     start_with(&type);
     for (unsigned status = 200; status <= 486; status += 286) {
@@ -190,32 +190,34 @@ TEST(a_branch_added_for_the_best_response_holds_it_back)
 
 static int fork_to_two(struct app_session *session, struct sip_request *request)
 {
+    (void)session;
     CHECK_EQUAL(sip_request_respond(request, SIP_QUEUED, "In line", NULL), 0);
-    CHECK_EQUAL(proxy_to(session, uri("sip:198.18.0.3:5070")), 0);
-    CHECK_EQUAL(proxy_to(session, uri("SIP:198.18.0.3:5070;x=1")), 0); /* the same target */
-    CHECK_EQUAL(proxy_set_record_route(session, true), -EALREADY);
+    CHECK_EQUAL(proxy_to(request, uri("sip:198.18.0.3:5070")), 0);
+    CHECK_EQUAL(proxy_to(request, uri("SIP:198.18.0.3:5070;x=1")), 0); /* the same target */
+    CHECK_EQUAL(proxy_set_record_route(request, true), -EALREADY);
     sip_header_add(sip_request_message(request), "X-Second", SLICE("yes"));
-    return proxy_to(session, uri("sip:198.18.0.4:5070"));
+    return proxy_to(request, uri("sip:198.18.0.4:5070"));
 }
 
 static int give_up_at_first_failure(struct app_session *session, struct sip_response *response)
 {
     note(session, text_format("%u", sip_response_status(response)));
-    return proxy_cancel(session);
+    return proxy_cancel(sip_response_request(response), NULL);
 }
 
 static int substitute_response(struct app_session *session, struct sip_response *response)
 {
+    (void)session;
     CHECK_EQUAL(sip_request_respond(sip_response_request(response), SIP_DECLINE, NULL, NULL), 0);
-    CHECK_EQUAL(proxy_to(session, NULL), -EALREADY);
+    CHECK_EQUAL(proxy_to(sip_response_request(response), NULL), -EALREADY);
     return 0;
 }
 
 TEST(an_application_sees_each_branch_and_may_replace_the_best_response)
 {
-    static const struct app_type type = {"test", .on_request = fork_to_two,
-                                         .on_branch_response = give_up_at_first_failure,
-                                         .on_best_response = substitute_response};
+    static const struct app_type type = {"test", .handlers.on_request = fork_to_two,
+                                         .handlers.on_branch_response = give_up_at_first_failure,
+                                         .handlers.on_best_response = substitute_response};
 
     start_with(&type);
     struct call call = call_starts(caller, callee, NULL);
@@ -235,6 +237,7 @@ TEST(an_application_sees_each_branch_and_may_replace_the_best_response)
 
 static int answer_by_user(struct app_session *session, struct sip_request *request)
 {
+    (void)session;
     struct slice user = sip_request_uri(request)->user;
     struct sip_message *response;
 
@@ -243,7 +246,7 @@ static int answer_by_user(struct app_session *session, struct sip_request *reque
     if (slice_equal(user, SLICE("forgets")))
         return 0;
     if (slice_equal(user, SLICE("competes")))
-        proxy_to(session, uri("sip:198.18.0.3:5070"));
+        proxy_to(request, uri("sip:198.18.0.3:5070"));
     CHECK_EQUAL(sip_request_respond(request, 700, NULL, NULL), -EINVAL);
     CHECK_EQUAL(sip_request_respond(request, 400, "Bad\r\nVia: x", NULL), -EINVAL);
     CHECK_EQUAL(sip_request_respond(request, SIP_USE_PROXY, NULL, &response), 0);
@@ -252,15 +255,20 @@ static int answer_by_user(struct app_session *session, struct sip_request *reque
 
 TEST(an_application_answers_or_is_answered_for)
 {
-    static const struct app_type type = {"test", .on_request = answer_by_user};
+    static const struct app_type type = {"test", .handlers.on_request = answer_by_user};
     static const struct app_type empty = {.name = "test"};
 
     start_with(&type);
     const char *response = is_refused(caller, request_from(caller, "INVITE"), "305");
     CHECK_TEXT(header(response, "Contact"), "<sip:elsewhere@example.net>");
     is_refused(caller, with_uri(request_from(caller, "INVITE"), "sip:fails@h"), "500");
-    is_refused(caller, with_uri(request_from(caller, "INVITE"), "sip:forgets@h"), "500");
-    CHECK_EQUAL(rig_counter("refused_application_failed"), 2);
+    CHECK_EQUAL(rig_counter("refused_application_failed"), 1);
+
+    const char *forgotten =
+        sends(caller, with_uri(request_from(caller, "INVITE"), "sip:forgets@h"));
+    gets(caller, "100");
+    rig_wait(213500);
+    sends(caller, ack_of(forgotten, gets(caller, "408")));
 
     struct call call =
         call_starts(caller, callee, with_uri(request_from(caller, "INVITE"), "sip:competes@h"));
@@ -277,21 +285,23 @@ TEST(an_application_answers_or_is_answered_for)
 
 static int try_to_inject(struct app_session *session, struct sip_request *request)
 {
+    (void)session;
     const char *values[] = {"a\r\nEvil: 1", "a\nEvil: 1", "a\rEvil: 1", "a\r\n", "a\r\n\r\n body"};
     struct sip_message *message = sip_request_message(request);
 
     for (size_t i = 0; i < COUNT_OF(values); i++) {
         CHECK_EQUAL(sip_header_add(message, "X", slice_of(values[i])), -EINVAL);
-        CHECK_EQUAL(sip_header_set(message, "Contact", slice_of(values[i])), -EINVAL);
+        CHECK_EQUAL(sip_header_set(message, "Supported", slice_of(values[i])), -EINVAL);
         CHECK_EQUAL(sip_header_add(message, values[i], SLICE("x")), -EINVAL);
         CHECK_EQUAL(sip_body_set(message, values[i], SLICE("x")), -EINVAL);
-        CHECK_EQUAL(proxy_to(session,
+        CHECK_EQUAL(proxy_to(request,
                              &(struct sip_uri){.text = slice_of(text_format("sip:%s", values[i]))}),
                     -EINVAL);
     }
     CHECK_EQUAL(sip_header_add(message, "v", SLICE("SIP/2.0/UDP evil")), -EPERM);
     CHECK_EQUAL(sip_header_set(message, "call-id", SLICE("x")), -EPERM);
     CHECK_EQUAL(sip_header_remove(message, "Max-Forwards"), -EPERM);
+    CHECK_EQUAL(sip_header_remove(message, "Contact"), -EPERM);
 
     CHECK_SLICE(sip_header_get(message, "supported", 1), "c");
     CHECK_SLICE(sip_header_get_item(message, "K", 1), "\"b,\"");
@@ -300,12 +310,12 @@ static int try_to_inject(struct app_session *session, struct sip_request *reques
     CHECK(sip_request_is_trusted(request));
     CHECK_EQUAL(sip_header_remove(message, "Supported"), 0);
     CHECK_EQUAL(sip_body_set(message, "text/plain", SLICE("new\r\nbody")), 0);
-    return proxy_to_hop(session, NULL, uri("sip:198.18.0.3:5070"));
+    return proxy_to_hop(request, NULL, uri("sip:198.18.0.3:5070"));
 }
 
 TEST(nothing_that_an_application_sets_adds_a_line)
 {
-    static const struct app_type type = {"test", .on_request = try_to_inject};
+    static const struct app_type type = {"test", .handlers.on_request = try_to_inject};
 
     start_with(&type);
     struct call call =
@@ -331,7 +341,7 @@ TEST(a_subsequent_request_that_an_application_refuses_goes_no_further)
 {
     struct app_type type = watcher;
 
-    type.on_subsequent_request = refuse_bye;
+    type.handlers.on_subsequent_request = refuse_bye;
     calls = "";
     rig_start(.type = &type, .router = "rules = { ALL = [ \"a\", \"c\" ]; };",
               .applications =

@@ -89,7 +89,7 @@ void rig_settle(void)
 
     /* A worker notices a new neighbour only in the round after the control lcore has written it. */
     while (quiet_rounds < 2) {
-        unsigned work = rig.control_is_stalled ? 0 : mailbox_drain(&dataplane->control);
+        unsigned work = rig.control_is_stalled ? 0 : node_serve(&rig.node, rig.now);
 
         for (unsigned i = 0; i < dataplane->worker_count; i++)
             work += worker_poll(dataplane->workers[i], rig.now);
@@ -149,7 +149,7 @@ static void check_pools_are_full(void)
 
         test_numbers("bytes in use", counter_read(&runtime->pool.used_bytes), 0);
         test_numbers("free slabs", runtime->pool.unused_count, runtime->pool.slab_count);
-        routing_close(rig.node.containers[i]); /* gives back its one letter */
+        container_return_letters(rig.node.containers[i]);
         test_numbers("worker's letters in stock", mailbox_is_idle(&runtime->mailbox), true);
     }
     test_numbers("control letters in stock", mailbox_is_idle(&dataplane->control), true);
@@ -158,6 +158,7 @@ static void check_pools_are_full(void)
                      0);
     test_numbers("transactions", rig_counter("transactions_active"), 0);
     test_numbers("dialogs", rig_counter("dialogs_active"), 0);
+    test_numbers("sessions", rig_counter("sessions_active"), 0);
     test_numbers("requests", rig_counter("requests_pending"), 0);
 }
 
