@@ -105,12 +105,12 @@ TEST(a_chain_is_one_hop_on_the_wire_and_its_path_serves_both_directions)
     answers(callee, call.invite, 200);
     CHECK_TEXT(gets(caller, "200"), call.answer);
     rig_wait(32000);
-    CHECK_TEXT(take_calls(), "c:200 b:200 a:200 ");
+    CHECK_TEXT(take_calls(), "c:200 b:200 a:200 b:end ");
 
     sends(callee, in_dialog(callee, call.invite, "BYE"));
     answers(caller, gets(caller, "BYE"), 200);
     CHECK_TEXT(header(gets(callee, "200"), "X-Last"), "c");
-    CHECK_TEXT(take_calls(), "c:BYE a:BYE a:200 c:200 c:end b:end a:end ");
+    CHECK_TEXT(take_calls(), "c:BYE a:BYE a:200 c:200 c:end a:end ");
     rig_finish();
 }
 
