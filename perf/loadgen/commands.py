@@ -6,7 +6,7 @@ import signal
 from argparse import Namespace
 from collections.abc import Callable, Mapping, Sequence
 
-from . import LoadgenError, display, footprint, host, kamailio
+from . import LoadgenError, display, footprint, host, kamailio, services
 from .generator import Load, Report
 from .search import Peak, Plan, find_peak
 from .server import LaunchedServer, OutsideServer, Server
@@ -20,6 +20,9 @@ SETUPS: dict[str, Callable[[int, int], LaunchedServer]] = {
     BASELINE: kamailio.Kamailio,
     "tandem-memif": lambda cpu, other: Tandem(cpu, other, on_memif=True),
     "tandem-veth": lambda cpu, other: Tandem(cpu, other, on_memif=False),
+    "tandem-b2bua": lambda cpu, other: Tandem(cpu, other, True, services.B2BUA),
+    "tandem-chain": lambda cpu, other: Tandem(cpu, other, True, services.CHAIN),
+    "tandem-asking": lambda cpu, other: Tandem(cpu, other, True, services.ASKING),
 }
 
 # No server: the caller calls the callee, which shows what the generator itself can do.
@@ -137,6 +140,15 @@ def ratios(peaks: Mapping[str, Peak]) -> dict[str, Report]:
     }
 
 
+def added_costs(peaks: Mapping[str, Peak]) -> dict[str, float]:
+    """What one more application, or one question to the router, adds to a proxied call's time."""
+    rates = {name: peak.rate for name, peak in peaks.items() if peak.rate}
+    rows = {"application": ("tandem-chain", services.EXTRA_APPLICATIONS),
+            "question": ("tandem-asking", 1)}
+    return {what: (rates["tandem-memif"] / rates[name] - 1) / count
+            for what, (name, count) in rows.items() if {name, "tandem-memif"} <= rates.keys()}
+
+
 def _footprints(benches: Sequence[Bench]) -> dict[str, Report]:
     for bench in benches:
         if isinstance(bench.server, Tandem):
@@ -156,11 +168,12 @@ def compare(arguments: Namespace) -> Outcome:
     peaks = {bench.name: _find_peak(bench, arguments) for bench in benches}
     return Outcome(
         all(peak.rate for peak in peaks.values()),
-        display.describe_comparison(peaks, ratios(peaks), footprints),
+        display.describe_comparison(peaks, ratios(peaks), added_costs(peaks), footprints),
         {
             "cpu_model": host.cpu_model(),
             "kamailio_version": kamailio.version() if BASELINE in peaks else None,
             "rows": {name: dataclasses.asdict(peak) for name, peak in peaks.items()},
             "ratios": ratios(peaks),
+            "added_costs": added_costs(peaks),
             "memory": footprints,
         })

@@ -139,7 +139,7 @@ def _comparison_row(name: str, peak: Peak, ratio: Report | None) -> list[str]:
 
 
 def describe_comparison(peaks: Mapping[str, Peak], ratios: Mapping[str, Report],
-                        footprints: Mapping[str, Report]) -> str:
+                        costs: Mapping[str, float], footprints: Mapping[str, Report]) -> str:
     rows = [["One core", "Calls a second", "Ratio", "Transit p50, us", "p99, us"]]
     rows += [_comparison_row(name, peak, ratios.get(name)) for name, peak in peaks.items()]
     lines = [_table(rows, "<>>>>"), ""]
@@ -149,6 +149,8 @@ def describe_comparison(peaks: Mapping[str, Peak], ratios: Mapping[str, Report],
                      f"with an INVITE of {confirmed[0]['invite_bytes']} bytes.")
     lines += [f"{name} is a lower bound: {_LIMITS[peak.limited_by]}."
               for name, peak in peaks.items() if peak.rate and peak.limited_by != "server"]
+    lines += [f"Each further {what} adds {cost:.0%} to a call's cost."
+              for what, cost in costs.items()]
     lines += [f"Tandem keeps {footprint['bytes_per_call']:,} bytes for each {state} call."
               for state, footprint in footprints.items()]
     return "\n".join(lines)

@@ -1,4 +1,4 @@
-"""Tandem as a stateful, record-routing proxy with one worker."""
+"""Tandem with one worker."""
 
 import json
 import re
@@ -10,7 +10,8 @@ from pathlib import Path
 
 from . import LoadgenError, host
 from .generator import Load
-from .server import ADDRESS, CALLEE_URI, PORT, VETH_ARGUMENTS, LaunchedServer
+from .server import ADDRESS, PORT, VETH_ARGUMENTS, LaunchedServer
+from .services import PROXY, Service
 
 # What `capacity` costs, roughly.
 _BYTES_PER_CALL_A_SECOND = 32 * 1024
@@ -25,18 +26,21 @@ _MEMIF_RING = "rsize=12"
 _VETH_FRAMES = 4096
 
 
-def _capacity(rate: float, duration: float, hold: float) -> tuple[float, float]:
+def _capacity(service: Service, rate: float, duration: float, hold: float) -> tuple[float, float]:
     """Calls at once, and calls a second. A short trial never fills 32 s of transactions."""
     filled = min(1, (duration + 1) / _TRANSACTION_SECONDS)
+    rate *= service.bytes_a_finished_call / PROXY.bytes_a_finished_call
     return _HEADROOM * rate * (min(hold, duration) + 0.5), _HEADROOM * rate * filled
 
 
 class Tandem(LaunchedServer):
     name = "Tandem"
 
-    def __init__(self, cpu: int, generator_cpu: int, on_memif: bool) -> None:
+    def __init__(self, cpu: int, generator_cpu: int, on_memif: bool,
+                 service: Service = PROXY) -> None:
         super().__init__(cpu, generator_cpu)
-        self.first_rate = 200_000 if on_memif else 50_000
+        self.first_rate = service.first_rate if on_memif else 50_000
+        self._service = service
         self._on_memif = on_memif
         self._directory = Path()
 
@@ -45,12 +49,12 @@ class Tandem(LaunchedServer):
         host.binary("tandemctl")
 
     def highest_rate(self, duration: float, hold: float) -> float:
-        calls, calls_a_second = _capacity(1, duration, hold)
+        calls, calls_a_second = _capacity(self._service, 1, duration, hold)
         cost = calls * _BYTES_PER_CALL + calls_a_second * _BYTES_PER_CALL_A_SECOND
         return 0.85 * host.available_memory() / cost
 
     def _configuration(self, device: str, load: Load) -> str:
-        calls, calls_a_second = _capacity(load.rate, load.duration, load.hold)
+        calls, calls_a_second = _capacity(self._service, load.rate, load.duration, load.hold)
         return f"""
 node = {{ name = "loadgen"; domains = [ "example.com" ]; state_dir = "state"; }};
 dataplane = {{
@@ -62,10 +66,8 @@ interfaces = (
   {{ name = "load"; device = "{device}"; addresses = [ "{ADDRESS}/24" ];
     listen = [ "udp:{PORT}" ]; trusted = [ "198.18.0.0/28" ]; }}
 );
-applications = (
-  {{ name = "relay"; type = "proxy"; record_route = true; next_hops = [ "{CALLEE_URI}" ]; }}
-);
-router = {{ type = "dar"; rules = {{ ALL = [ "relay" ]; }}; }};
+applications = ( {self._service.applications} );
+router = {{ type = "dar"; {self._service.router} }};
 management = {{ socket = "tandem.sock"; }};
 """
 
@@ -84,7 +86,9 @@ management = {{ socket = "tandem.sock"; }};
                 stack.enter_context(host.veth(None))
                 device = host.packet_device(host.SERVER_LINK, _VETH_FRAMES)
                 link = list(VETH_ARGUMENTS)
-            self.generator_arguments = [*link, "--record-route"]
+            self.generator_arguments = [*link, self._service.generator_flag]
+            for file, text in self._service.files.items():
+                (self._directory / file).write_text(text)
             configuration = self._directory / "tandem.cfg"
             configuration.write_text(self._configuration(device, load))
             command = [

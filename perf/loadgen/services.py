@@ -1,0 +1,47 @@
+"""What Tandem is set to do with a call, in each row of a comparison."""
+
+from dataclasses import dataclass, field
+
+from .server import CALLEE_URI
+
+_HOP = f'next_hops = [ "{CALLEE_URI}" ];'
+_RELAY = f'{{ name = "relay"; type = "proxy"; record_route = true; {_HOP} }}'
+
+# The pass-through applications that the chain has in front of the relay.
+EXTRA_APPLICATIONS = 5
+_EXTRA_NAMES = [f'"pass{number}"' for number in range(EXTRA_APPLICATIONS)]
+
+
+@dataclass(frozen=True)
+class Service:
+    applications: str = _RELAY
+    router: str = 'rules = { ALL = [ "relay" ]; };'
+    files: dict[str, str] = field(default_factory=dict)
+    generator_flag: str = "--record-route"
+    bytes_a_finished_call: int = 1024
+    first_rate: int = 140_000
+
+
+PROXY = Service()
+
+B2BUA = Service(
+    applications=f'{{ name = "relay"; type = "b2bua"; {_HOP} }}',
+    generator_flag="--server-kind=b2bua",
+    first_rate=70_000,
+)
+
+CHAIN = Service(
+    applications=", ".join(
+        [*(f'{{ name = {name}; type = "proxy"; }}' for name in _EXTRA_NAMES), _RELAY]),
+    router=f'rules = {{ ALL = [ {", ".join(_EXTRA_NAMES)}, "relay" ]; }};',
+    bytes_a_finished_call=3072,
+    first_rate=70_000,
+)
+
+# A pattern over the whole request, so that no worker can reuse the decision.
+ASKING = Service(
+    router='file = "dar.properties";',
+    files={"dar.properties":
+           'ALL: ("relay", "DAR:To", "NEUTRAL", "", "NO_ROUTE", "0", "REGEX=Call-ID")\n'},
+    first_rate=70_000,
+)
