@@ -262,6 +262,27 @@ static bool all_declared(struct settings_file *file, const config_setting_t *gro
     return declared;
 }
 
+/* For a group whose other names are not known yet. Reports a near miss of a missing setting. */
+static bool none_misspelt(struct settings_file *file, const config_setting_t *group,
+                          const struct setting *table)
+{
+    for (int i = 0; i < config_setting_length(group); i++) {
+        const config_setting_t *node = config_setting_get_elem(group, i);
+        struct suggestion suggestion = suggestion_start(config_setting_name(node));
+
+        if (is_declared(table, &suggestion) || !suggestion_is_close(&suggestion))
+            continue;
+        for (const struct setting *setting = table; setting->name; setting++) {
+            if (setting->name == suggestion.nearest && setting->required &&
+                !config_setting_get_member(group, setting->name)) {
+                settings_unknown(file, node, suggestion_finish(&suggestion));
+                return false;
+            }
+        }
+    }
+    return true;
+}
+
 /* A misspelt name is reported alone: the setting that it hides is not called missing as well. */
 static void read_members(struct settings_file *file, const config_setting_t *group,
                          const struct setting *declared, char *storage)
@@ -273,8 +294,10 @@ static void read_members(struct settings_file *file, const config_setting_t *gro
     }
 
     void *extra = NULL;
-    read_table(file, group, declared->members, storage, true);
-    const struct setting *extension = declared->extend(file, storage, &extra);
+    bool may_extend = none_misspelt(file, group, declared->members);
+
+    read_table(file, group, declared->members, storage, may_extend);
+    const struct setting *extension = may_extend ? declared->extend(file, storage, &extra) : NULL;
     if (extension) {
         bool spelt_right = all_declared(file, group, declared->members, extension);
         read_table(file, group, extension, extra, spelt_right);

@@ -48,11 +48,16 @@ void suggestion_consider(struct suggestion *suggestion, const char *candidate)
     }
 }
 
+bool suggestion_is_close(const struct suggestion *suggestion)
+{
+    return suggestion->nearest && suggestion->distance <= MAX(2, strlen(suggestion->nearest) / 3);
+}
+
 const char *suggestion_finish(struct suggestion *suggestion)
 {
     if (!suggestion->nearest)
         return "there is none to choose from";
-    if (suggestion->distance <= MAX(2, strlen(suggestion->nearest) / 3))
+    if (suggestion_is_close(suggestion))
         snprintf(suggestion->text, sizeof(suggestion->text), "did you mean \"%s\"?",
                  suggestion->nearest);
     return suggestion->text;

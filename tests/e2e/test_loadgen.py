@@ -224,7 +224,8 @@ def assert_all_completed(result):
     assert (result["failures"], result["bad_messages"]) == ({}, {})
 
 
-@pytest.mark.parametrize("server", ["kamailio-veth", "tandem-memif"])
+@pytest.mark.parametrize("server", ["kamailio-veth", "tandem-memif", "tandem-b2bua", "tandem-chain",
+                                    "tandem-asking"])
 def test_every_call_completes_through_a_real_server(namespaces, server):
     result = output_of([*SMALL_RUN, f"--launch={server}", "--hold=0.2"])
     assert_all_completed(result)

@@ -160,3 +160,98 @@ TEST(a_trusted_source_needs_no_dialog)
     gets(caller, "200");
     rig_finish();
 }
+
+TEST(a_stranger_cannot_speak_for_the_trusted_side)
+{
+    rig_start(.proxy = TO_STRANGER);
+    struct call call = call_starts(caller, stranger, NULL);
+    call_connects(&call);
+    sends(victim, in_dialog(victim, call.answer, "BYE"));
+    gets(victim, "403");
+    CHECK_EQUAL(rig_counter("dialogs_active"), 1);
+    call_ends(&call);
+    rig_finish();
+}
+
+TEST(a_subscriber_cannot_make_dialogs_by_notifying_itself)
+{
+    rig_start(.proxy = TO_CALLEE "access = \"public\";");
+    sends(stranger,
+          with_value(request_from(stranger, "SUBSCRIBE"), "Contact", "<sip:198.18.0.101>"));
+    const char *subscribe = gets(callee, "SUBSCRIBE");
+    answers(callee, subscribe, 200);
+    gets(stranger, "200");
+    uint64_t dialogs = rig_counter("dialogs_active");
+
+    sends(stranger, with_header(in_dialog(stranger, subscribe, "NOTIFY"),
+                                "Subscription-State: active;expires=3600"));
+    gets(stranger, "481");
+    CHECK_EQUAL(rig_counter("dialogs_active"), dialogs);
+    rig_finish();
+}
+
+TEST(a_notifier_makes_only_so_many_dialogs)
+{
+    rig_start(.proxy = TO_STRANGER);
+    sends(caller, request_from(caller, "SUBSCRIBE"));
+    const char *subscribe = gets(stranger, "SUBSCRIBE");
+    answers(stranger, subscribe, 200);
+    gets(caller, "200");
+
+    caller->reflex = stranger->reflex = peer_discard;
+    for (int i = 0; i < 200; i++)
+        sends(stranger, replaced(in_dialog(stranger, subscribe, "NOTIFY"), "tag=stranger",
+                                 text_format("tag=fork%d", i)));
+    CHECK(rig_counter("dialogs_active") > 1);
+    CHECK(rig_counter("dialogs_active") < 100);
+    rig_finish();
+}
+
+TEST(a_strangers_flood_in_its_dialog_leaves_room_for_other_calls_to_end)
+{
+    rig_start(.proxy = TO_CALLEE "access = \"public\";");
+    struct call good = call_starts(caller, callee, NULL);
+    call_connects(&good);
+    struct call bad = call_starts(stranger, callee, NULL);
+    call_connects(&bad);
+
+    stranger->reflex = peer_discard;
+    for (int i = 0; i < 5500; i++)
+        sends(stranger, with_value(in_dialog(stranger, bad.answer, "INFO"), "Max-Forwards", "0"));
+    CHECK(rig_counter("refused_overload") > 0);
+    call_ends(&good);
+
+    rig_wait(33000);
+    stranger->reflex = NULL;
+    call_ends(&bad);
+    rig_finish();
+}
+
+TEST(an_endless_route_is_refused_and_leaves_no_state)
+{
+    rig_start(.proxy = TO_CALLEE "access = \"public\";");
+    sends(stranger, with_header(request_from(stranger, "MESSAGE"),
+                                text_format("Route: %s<sip:198.18.0.3:5070;lr>",
+                                            text_repeat("<sip:198.18.0.1;lr>,", 50))));
+    gets(stranger, "400");
+    CHECK_EQUAL(rig_counter("memory_used_bytes"), 0);
+    rig_finish();
+}
+
+TEST(a_rejected_target_refresh_moves_nothing)
+{
+    rig_start(.proxy = TO_STRANGER);
+    struct call call =
+        call_starts(caller, stranger,
+                    with_value(request_from(caller, "INVITE"), "Contact", "<sip:198.18.0.4:5070>"));
+    call_connects(&call);
+    sends(caller,
+          with_value(in_dialog(caller, call.answer, "UPDATE"), "Contact", "<sip:198.18.0.5:5070>"));
+    answers(stranger, gets(stranger, "UPDATE"), 488);
+    gets(caller, "488");
+
+    sends(stranger, in_dialog(stranger, call.invite, "BYE"));
+    answers(callee2, gets(callee2, "BYE"), 200);
+    gets(stranger, "200");
+    rig_finish();
+}

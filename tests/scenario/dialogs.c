@@ -228,3 +228,62 @@ TEST(a_transfers_last_notify_passes_after_the_bye)
     CHECK_EQUAL(rig_counter("dialogs_active"), 0);
     rig_finish();
 }
+
+TEST(a_2xx_makes_a_dialog_although_the_early_one_was_ended)
+{
+    rig_start(.proxy = TO_CALLEE);
+    struct call call = call_starts(caller, callee, NULL);
+    answers(callee, call.invite, 180);
+    sends(caller, in_dialog(caller, gets(caller, "180"), "UPDATE"));
+    answers(callee, gets(callee, "UPDATE"), 481);
+    gets(caller, "481");
+    call_connects(&call);
+    CHECK_EQUAL(rig_counter("dialogs_active"), 1);
+    call_ends(&call);
+    rig_finish();
+}
+
+TEST(a_rejected_notify_does_not_keep_a_dialog)
+{
+    rig_start(.proxy = TO_CALLEE);
+    struct call call = call_starts(caller, callee, NULL);
+    call_connects(&call);
+    sends(callee, with_header(in_dialog(callee, call.invite, "NOTIFY"),
+                              "Subscription-State: active;expires=40000"));
+    answers(caller, gets(caller, "NOTIFY"), 489);
+    gets(callee, "489");
+    call_ends(&call);
+    CHECK_EQUAL(rig_counter("dialogs_active"), 0);
+    rig_finish();
+}
+
+TEST(a_subscription_lasts_as_its_2xx_says_although_a_notify_came_first)
+{
+    rig_start(.proxy = TO_CALLEE);
+    sends(caller, request_from(caller, "SUBSCRIBE"));
+    const char *subscribe = gets(callee, "SUBSCRIBE");
+    sends(callee,
+          with_header(in_dialog(callee, subscribe, "NOTIFY"), "Subscription-State: active"));
+    answers(caller, gets(caller, "NOTIFY"), 200);
+    gets(callee, "200");
+    sends(callee, with_header(response_to(callee, subscribe, 200), "Expires: 600"));
+    gets(caller, "200");
+    rig_wait(590000);
+    CHECK_EQUAL(rig_counter("dialogs_active"), 1);
+    rig_finish();
+}
+
+TEST(a_second_attempt_may_keep_the_route_of_the_first)
+{
+    rig_start(.proxy = TO_CALLEE);
+    struct call call = call_starts(caller, callee, NULL);
+    answers(callee, call.invite, 183);
+    const char *route = header(gets(caller, "183"), "Record-Route");
+    call_fails(&call, 407);
+
+    const char *again = with_value(replaced(call.sent, "z9hG4bK", "z9hG4bKx"), "CSeq", "2 INVITE");
+    call = call_starts(caller, callee, with_header(again, text_format("Route: %s", route)));
+    call_connects(&call);
+    call_ends(&call);
+    rig_finish();
+}

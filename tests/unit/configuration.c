@@ -45,6 +45,8 @@ TEST(an_unknown_name_gets_its_line_and_a_suggestion)
     CHECK_TEXT(
         errors_after("addresses", "adresses"),
         "test.cfg:2: interfaces[0]: unknown setting \"adresses\"; did you mean \"addresses\"?\n");
+    CHECK_TEXT(errors_after("type", "tpye"),
+               "test.cfg:4: applications[0]: unknown setting \"tpye\"; did you mean \"type\"?\n");
     CHECK_TEXT(errors_of(MINIMAL "capacity = { zzz = 1; };"),
                "test.cfg:6: capacity: unknown setting \"zzz\"; choose from \"calls\", "
                "\"calls_per_second\"\n");

@@ -7,6 +7,7 @@
 
 #include "dataplane/net/checksum.h"
 #include "dataplane/runtime/runtime.h"
+#include "dataplane/runtime/slots.h"
 #include "dataplane/runtime/table.h"
 #include "tests/support/test.h"
 #include "tests/support/text.h"
@@ -182,4 +183,31 @@ TEST(a_mailbox_has_a_bounded_stock_and_wakes_a_sleeper)
     CHECK_EQUAL(opened, posted);
     CHECK(mailbox_is_idle(&mailbox));
     mailbox_close(&mailbox);
+}
+
+TEST(a_slot_is_found_by_its_whole_id_and_reused_when_its_chain_is_gone)
+{
+    struct slots slots;
+    struct table_entry first;
+    struct table_entry second;
+    uint64_t id;
+
+    test_need_eal();
+    CHECK_EQUAL(slots_open(&slots, 1, 0), 0);
+    CHECK_EQUAL(slots_new_id(&slots, 7, &first.hash), 0);
+    CHECK(!slots_find(&slots, first.hash));
+    slots_insert(&slots, &first);
+    second.hash = first.hash;
+    slots_insert(&slots, &second);
+    CHECK(slots_find(&slots, first.hash) == &second && second.next == &first);
+    CHECK(!slots_find(&slots, first.hash + 1));
+
+    slots_remove(&slots, &second);
+    CHECK_EQUAL(slots_new_id(&slots, 8, &id), -ENOMEM);
+    slots_remove(&slots, &first);
+    CHECK_EQUAL(slots_new_id(&slots, 8, &second.hash), 0);
+    slots_insert(&slots, &second);
+    CHECK(slots_find(&slots, second.hash) == &second);
+    CHECK(!slots_find(&slots, first.hash));
+    slots_close(&slots);
 }

@@ -1,0 +1,18 @@
+"""The manual's reference pages against the program."""
+
+import re
+import subprocess
+
+from support import BUILD, REPOSITORY
+
+
+def test_the_settings_reference_is_current():
+    printed = subprocess.run([BUILD / "tandem", "--help-settings"], capture_output=True, text=True,
+                             check=True).stdout
+    assert (REPOSITORY / "docs/configuration.md").read_text().endswith(printed)
+
+
+def test_every_counter_is_described(lab):
+    page = (REPOSITORY / "docs/operations.md").read_text()
+    counters = page[page.index("## Counters"):]
+    assert set(re.findall(r"^\| `(\w+)` \|", counters, re.M)) == set(lab.start().stats())
