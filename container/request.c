@@ -123,6 +123,8 @@ struct sip_message *request_refuse(struct sip_request *request, enum sip_reason 
         return NULL;
     struct sip_message *response = proxy_build_refusal(request, reason);
 
+    if (response)
+        ua_server_keep_tag(request, response);
     request_queue_response(request, response);
     return response;
 }

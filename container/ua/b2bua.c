@@ -2,6 +2,7 @@
 #include "container/proxy.h"
 #include "container/translation.h"
 #include "container/ua/exchange.h"
+#include "container/ua/referral.h"
 #include "container/ua/requests.h"
 #include "container/ua/sdp.h"
 #include "container/ua/server.h"
@@ -94,7 +95,7 @@ static int adapt(struct sip_request *incoming, struct sip_request *outgoing)
     if (!error && incoming->exchange->refer_to)
         error = replace_value(outgoing->message, SIP_HEADER_REFER_TO,
                               text_slice(incoming->exchange->refer_to));
-    return error;
+    return error ? error : referral_follow(incoming, outgoing);
 }
 
 /*

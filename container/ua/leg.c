@@ -135,6 +135,7 @@ void leg_free(struct leg *leg)
     pool_free(pool, leg->remote);
     pool_free(pool, leg->target);
     pool_free(pool, leg->routes);
+    pool_free(pool, leg->referrals);
     pool_free(pool, leg);
     details->leg = NULL;
     text_set(pool, &details->sdp, SLICE_NONE);

@@ -15,8 +15,9 @@ struct leg {
     struct text *remote; /* their To */
     struct text *target;
     struct text *routes;
-    bool call_has_ended : 1; /* BYE has been made or received */
-    bool is_unwanted : 1;    /* it is early, and is to be ended if it is answered */
+    struct referrals *referrals; /* see referral.h */
+    bool call_has_ended : 1;     /* BYE has been made or received */
+    bool is_unwanted : 1;        /* it is early, and is to be ended if it is answered */
     bool peer_allows_update : 1;
     bool is_refresher : 1;
     bool awaits_ack : 1;

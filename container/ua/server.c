@@ -130,6 +130,19 @@ int ua_server_open_dialog(struct sip_session *sip)
     return error;
 }
 
+void ua_server_keep_tag(const struct sip_request *request, struct sip_message *refusal)
+{
+    const struct leg *leg = request->is_initial ? leg_of(request->session) : NULL;
+    struct sip_address to;
+
+    if (!leg || leg->role != SIP_CALLEE || !leg->local)
+        return;
+    const struct slice local = text_slice(leg->local);
+    if (sip_message_replace(refusal, sip_message_field(refusal, SIP_HEADER_TO), &local, 1) == 0 &&
+        sip_address_parse(sip_message_value(refusal, SIP_HEADER_TO), &to) == 0)
+        refusal->to_tag = to.tag;
+}
+
 int ua_make_reliable(struct sip_request *invite, struct sip_message *response)
 {
     if (invite->method != SIP_METHOD_INVITE || invite->is_outgoing || !response->context ||

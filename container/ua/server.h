@@ -13,6 +13,9 @@ int ua_server_respond(struct sip_request *request, struct sip_session *sip, unsi
 /* Opens the dialog of a subscription whose NOTIFY is to go before its 2xx. */
 int ua_server_open_dialog(struct sip_session *sip);
 
+/* Gives a refusal the To tag of the user agent's early dialog, if it has one (§8.2.6.2). */
+void ua_server_keep_tag(const struct sip_request *request, struct sip_message *refusal);
+
 /* Checks a request in a dialog. False if it has been answered or absorbed. */
 bool ua_server_admit(struct sip_request *request);
 
