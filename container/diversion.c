@@ -13,8 +13,7 @@ enum {
     STATE_WORDS = (sizeof(struct resumption) + 7) / 8,
 };
 
-/* The state, then its MAC. The Call-ID is left out of that, for a B2BUA on the way may change it.
- */
+/* The state, then its MAC. That leaves out the Call-ID, which a B2BUA on the way may change. */
 union signed_state {
     struct resumption resumption;
     uint64_t words[STATE_WORDS + 1];
@@ -29,6 +28,13 @@ static uint64_t mac_of(const struct container *container, const union signed_sta
 static uint32_t now_s(const struct container *container)
 {
     return runtime_now(container->stack.runtime) / 1000;
+}
+
+const struct resumption *diversion_relocation(const struct sip_request *request)
+{
+    const struct resumption *resumption = request->is_first ? request->entry->resumption : NULL;
+
+    return resumption && resumption->is_relocated ? resumption : NULL;
 }
 
 bool diversion_is_external(const struct container *container,
@@ -124,6 +130,7 @@ enum sip_reason diversion_relocate(struct sip_request *request,
                                    unsigned moves)
 {
     union signed_state state;
+    const char *interface;
     struct branch *branch;
     enum sip_reason refusal = start(request, &branch);
 
@@ -135,12 +142,15 @@ enum sip_reason diversion_relocate(struct sip_request *request,
     state.resumption.context = *context;
     state.resumption.moves = moves;
     state.resumption.is_relocated = true;
+    sip_request_source(request, &state.resumption.source, &interface);
 
     /* What the request was aimed by may have been in its Route. */
-    struct slice popped = request->message->popped_route;
-    int error = popped.data && *popped.data == '<'
-                    ? sip_message_push(branch->message, SIP_HEADER_ROUTE, popped)
-                    : 0;
+    struct slice popped = sip_request_popped_route(request);
+    if (!popped.data) {
+        popped = sip_request_initial_popped_route(request);
+        state.resumption.hides_popped_route = true;
+    }
+    int error = popped.data ? sip_message_push(branch->message, SIP_HEADER_ROUTE, popped) : 0;
     if (!error)
         error = push_own_route(branch, &state, request_first(request)->entry->source.listener,
                                (int)worker);

@@ -3,8 +3,9 @@
  * another worker of this node.
  *
  * One that is to come back carries a Route with the state of its chain, signed and good for a
- * limited time. A request that is moved to another worker is proxied to this node itself, so that
- * each worker has transactions and a dialog of its own, and shares nothing.
+ * limited time, in the process that wrote it. A request that is moved to another worker is proxied
+ * to this node itself, so that each worker has transactions and a dialog of its own, and shares
+ * nothing.
  */
 #pragma once
 
@@ -15,13 +16,18 @@ struct resumption {
     struct router_context context;
     uint32_t deadline_s;
     struct endpoint hop;
+    struct endpoint source; /* of a relocated request; all zero if an application began it */
     uint8_t depth;
     uint8_t interface;
     uint8_t moves; /* see targeting.h */
     bool is_trusted;
     bool is_retargeted;
-    bool is_relocated; /* it never left the node, so its source says nothing about it */
+    bool is_relocated;       /* it never left the node, so its source says nothing about it */
+    bool hides_popped_route; /* that was removed before an earlier application */
 };
+
+/* What a relocated request came with, if this is its first stop since; otherwise NULL. */
+const struct resumption *diversion_relocation(const struct sip_request *request);
 
 bool diversion_is_external(const struct container *container,
                            const struct router_decision *decision);
@@ -33,7 +39,6 @@ enum sip_reason diversion_relocate(struct sip_request *request,
                                    const struct router_context *context, unsigned worker,
                                    unsigned moves);
 
-/* Reads the request's popped Route. Returns -ENOENT if it has no state, -EACCES if that is false.
- */
+/* Reads the popped Route. Returns -ENOENT if it has no state, -EACCES if that is false. */
 int diversion_resume(const struct container *container, const struct sip_message *request,
                      struct resumption *resumption);

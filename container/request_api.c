@@ -1,4 +1,5 @@
 /* What applications may do with requests and responses. */
+#include "container/diversion.h"
 #include "container/proxy.h"
 #include "container/route.h"
 #include "container/targeting.h"
@@ -43,10 +44,11 @@ int sip_request_source(const struct sip_request *request, struct endpoint *peer,
                        const char **interface)
 {
     const struct sip_request *first = request_first(request);
+    const struct resumption *relocation = diversion_relocation(first);
 
-    if (first->is_outgoing)
+    if (first->is_outgoing || (relocation && !relocation->source.port))
         return -ENOENT;
-    *peer = first->entry->source.peer;
+    *peer = relocation ? relocation->source : first->entry->source.peer;
     *interface =
         network_interface_of(request->container->stack.node->network, &first->entry->source)->name;
     return 0;
@@ -54,12 +56,18 @@ int sip_request_source(const struct sip_request *request, struct endpoint *peer,
 
 struct slice sip_request_popped_route(const struct sip_request *request)
 {
-    return request->message ? request->message->popped_route : SLICE_NONE;
+    const struct resumption *relocation = diversion_relocation(request);
+
+    if (!request->message || (relocation && relocation->hides_popped_route))
+        return SLICE_NONE;
+    return request->message->popped_route;
 }
 
 struct slice sip_request_initial_popped_route(const struct sip_request *request)
 {
-    return sip_request_popped_route(request_first(request));
+    const struct sip_message *message = request_first(request)->message;
+
+    return message ? message->popped_route : SLICE_NONE;
 }
 
 struct sip_session *sip_request_target(const struct sip_request *request)

@@ -205,6 +205,8 @@ static void write_question(struct question *question, const struct routing_ticke
                            struct writer *text)
 {
     const struct sip_message *message = ticket->message;
+    const struct slice popped =
+        ticket->branch ? message->popped_route : sip_request_popped_route(ticket->request);
     const char *start = text->cursor;
 
     writer_put(text, message->start_line);
@@ -214,13 +216,13 @@ static void write_question(struct question *question, const struct routing_ticke
         writer_put(text, sip_field_line(&message->fields[i]));
     writer_put(text, message->tail);
     const char *end = text->cursor;
-    writer_put(text, message->popped_route);
+    writer_put(text, popped);
 
     *question = (struct question){.context = ticket->context};
     if (text->overflow)
         return;
     question->request = slice_between(start, end);
-    if (message->popped_route.data)
+    if (popped.data)
         question->popped_route = slice_between(end, text->cursor);
 }
 
@@ -304,7 +306,7 @@ int routing_decide(struct sip_request *request, struct branch *branch,
     struct sip_message *message = branch ? branch->message : request->message;
 
     if (container->has_targetable_application)
-        context.targeted = targeting_application(container, message);
+        context.targeted = targeting_application(request, message);
     const struct router_decision *decision = routing_recall(container, message, &context);
     if (decision) {
         deliver(request, branch, &context, decision);

@@ -48,6 +48,22 @@ static enum sip_reason enter_application(struct sip_request *request,
                         decision);
 }
 
+/* A route of the router's that names this node is shown as if it had been pushed and popped. */
+static int show_as_popped(struct sip_message *message, const char *route)
+{
+    const size_t length = strlen(route) + strlen("<>");
+    char *text = sip_message_reserve(message, length);
+
+    if (!text)
+        return -ENOMEM;
+    struct writer value = writer_on(text, length);
+    writer_put_char(&value, '<');
+    writer_put(&value, slice_of(route));
+    writer_put_char(&value, '>');
+    message->popped_route = writer_text(&value);
+    return 0;
+}
+
 static enum sip_reason apply(struct sip_request *request, const struct router_context *context,
                              const struct router_decision *decision)
 {
@@ -67,8 +83,9 @@ static enum sip_reason apply(struct sip_request *request, const struct router_co
     if (!sip_request_is_trusted(request) &&
         (application ? application->access != APPLICATION_PUBLIC : request->depth == 0))
         return SIP_REASON_UNTRUSTED;
-    if (decision->modifier != ROUTER_NO_ROUTE)
-        request->message->popped_route = slice_of(decision->route);
+    if (decision->modifier != ROUTER_NO_ROUTE &&
+        show_as_popped(request->message, decision->route) < 0)
+        return SIP_REASON_OVERLOAD;
     return application ? enter_application(request, application, context, decision)
                        : SIP_REASON_NONE;
 }

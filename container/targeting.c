@@ -80,11 +80,14 @@ static uint64_t id_in(struct slice uri)
                : 0;
 }
 
-static uint64_t encoded_id(const struct sip_message *request)
+/* The Route that brought the request here also aims it at an application later in the chain. */
+static uint64_t encoded_id(const struct sip_request *request, const struct sip_message *message)
 {
-    uint64_t id = id_in(request->popped_route);
+    uint64_t id = id_in(message->popped_route);
 
-    return id ? id : id_in(request->uri);
+    if (!id)
+        id = id_in(sip_request_initial_popped_route(request));
+    return id ? id : id_in(message->uri);
 }
 
 static uint64_t hash_key(const struct container *container, const struct application *application,
@@ -212,36 +215,36 @@ struct named_leg targeting_named_leg(const struct container *container,
                                    : (struct named_leg){.continues_on = -1};
 }
 
-static struct app_session *aimed_session(const struct container *container,
-                                         const struct sip_message *request)
+static struct app_session *aimed_session(const struct sip_request *request,
+                                         const struct sip_message *message)
 {
-    struct app_session *session = find_by_id(container, encoded_id(request));
+    struct app_session *session = find_by_id(request->container, encoded_id(request, message));
 
     if (session)
         return session;
-    struct named_leg leg = targeting_named_leg(container, request);
+    struct named_leg leg = targeting_named_leg(request->container, message);
     return leg.sip && !leg.is_remote && !leg.sip->is_invalid ? leg.sip->app : NULL;
 }
 
-int targeting_application(const struct container *container, const struct sip_message *request)
+int targeting_application(const struct sip_request *request, const struct sip_message *message)
 {
-    const struct app_session *session = aimed_session(container, request);
+    const struct app_session *session = aimed_session(request, message);
 
-    return session ? (int)(session->application - container->deployment->applications)
+    return session ? (int)(session->application - request->container->deployment->applications)
                    : ROUTER_NO_APPLICATION;
 }
 
 /* A dialog is first sought with the owner of its Call-ID, who knows if its call was moved. */
-static unsigned aimed_worker(const struct container *container, const struct sip_message *request,
-                             unsigned moves)
+static unsigned aimed_worker(const struct sip_request *request, unsigned moves)
 {
+    const struct container *container = request->container;
     const struct sip_stack *stack = &container->stack;
-    uint64_t id = encoded_id(request);
+    uint64_t id = encoded_id(request, request->message);
     struct dialog_name name;
 
     if (id && id >> WORKER_SHIFT < stack->node->stack_count)
         return id >> WORKER_SHIFT;
-    if (!name_in(request, &name))
+    if (!name_in(request->message, &name))
         return stack->runtime->index;
 
     struct named_leg leg = targeting_find_leg(container, &name);
@@ -255,17 +258,16 @@ static unsigned aimed_worker(const struct container *container, const struct sip
 struct target targeting_choose(struct sip_request *request, const struct application *application)
 {
     const struct container *container = request->container;
-    const struct resumption *resumption = request->is_first ? request->entry->resumption : NULL;
-    const unsigned moves = resumption ? resumption->moves : 0;
+    const struct resumption *relocation = diversion_relocation(request);
+    const unsigned moves = relocation ? relocation->moves : 0;
     const unsigned here = container->stack.runtime->index;
     char text[LONGEST_KEY];
 
     if (application->type->is_targetable) {
-        struct app_session *session = aimed_session(container, request->message);
+        struct app_session *session = aimed_session(request, request->message);
         if (session && session->application == application)
             return (struct target){here, moves, session};
-        unsigned worker =
-            moves < TARGETING_MAX_MOVES ? aimed_worker(container, request->message, moves) : here;
+        unsigned worker = moves < TARGETING_MAX_MOVES ? aimed_worker(request, moves) : here;
         if (worker != here)
             return (struct target){worker, moves + 1, NULL};
     }

@@ -38,8 +38,8 @@ struct named_leg targeting_find_leg(const struct container *container,
 struct named_leg targeting_named_leg(const struct container *container,
                                      const struct sip_message *request);
 
-/* The index of the application that the request is aimed at here, for the router. */
-int targeting_application(const struct container *container, const struct sip_message *request);
+/* For the router: the application that the request's message, or a branch's, is aimed at here. */
+int targeting_application(const struct sip_request *request, const struct sip_message *message);
 
 /* By encoded URI, then by Replaces or Join, then by the application's key (§15.11.5). */
 struct target targeting_choose(struct sip_request *request, const struct application *application);
