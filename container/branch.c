@@ -153,7 +153,7 @@ void branch_receive(struct branch *branch, struct sip_response response)
     if (sip_status_is_success(status)) {
         set_done(branch);
         if (!is_answered || request->method == SIP_METHOD_INVITE)
-            request_forward_response(request, response);
+            proxy_forward_final(request, response);
     } else if (branch->state != BRANCH_ACTIVE || status == SIP_TRYING) {
         return;
     } else if (sip_status_is_failure(status)) {
@@ -209,6 +209,8 @@ int branch_order_cancel(struct branch *branch, struct slice reason)
         branch_cancel(branch, reason);
         return 0;
     }
+    if (branch->is_ordered_cancelled)
+        return 0;
     char *kept = reason.data ? sip_message_reserve(branch->message, reason.length + 1) : NULL;
     if (reason.data && !kept)
         return -ENOMEM;

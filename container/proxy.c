@@ -183,7 +183,15 @@ int proxy_add_virtual_branch(struct sip_request *request, struct sip_message *re
     }
     branch->response = response;
     branch->state = BRANCH_DONE;
-    return link_branch(branch, NULL, 0);
+    int error = link_branch(branch, NULL, 0);
+
+    /* §16.7, step 5. Without a Reason to keep, an order cannot fail. */
+    if (!error && response->status / 100 == 6) {
+        request->is_closed = true;
+        for (branch = request->branches; branch; branch = branch->next)
+            branch_order_cancel(branch, SLICE_NONE);
+    }
+    return error;
 }
 
 bool proxy_is_pending(const struct sip_request *request)
@@ -202,14 +210,19 @@ bool proxy_is_attached(const struct sip_request *request)
     return false;
 }
 
+static void obey_orders(struct sip_request *request)
+{
+    for (struct branch *branch = request->branches; branch; branch = branch->next)
+        if (branch->is_ordered_cancelled)
+            branch_obey_order(branch);
+}
+
 static void start_branches(struct sip_request *request)
 {
     unsigned started = 0;
 
     for (struct branch *branch = request->branches; branch && !request->has_verdict;
          branch = branch->next) {
-        if (branch->is_ordered_cancelled)
-            branch_obey_order(branch);
         /* The rest wait for a tick, so that the worker's other calls get their turn. */
         if (branch->state == BRANCH_WAITING &&
             (started == BATCH || timer_is_running(&branch->timer))) {
@@ -223,6 +236,14 @@ static void start_branches(struct sip_request *request)
         if (request->is_sequential && branch->state != BRANCH_DONE)
             return;
     }
+}
+
+void proxy_forward_final(struct sip_request *request, struct sip_response response)
+{
+    /* The callbacks that it passes can neither replace it nor hold it back. */
+    if (!request->is_outgoing)
+        request->has_verdict = request->is_closed = true;
+    request_forward_response(request, response);
 }
 
 static void conclude(struct sip_request *request)
@@ -239,18 +260,24 @@ static void conclude(struct sip_request *request)
         return;
     }
 
+    /* JSR 289 §6.2.1, rule 5. */
+    struct sip_session *sip = request->is_outgoing ? NULL : request->session;
+    if (sip && sip->request == request && sip->state == SIP_SESSION_EARLY)
+        sip->state = SIP_SESSION_INITIAL;
+
     struct sip_response response = {sip_message_hold(best->response), best->origin,
                                     .request = request, .branch = best};
     dispatch_best_response(&response);
     if (!request->has_verdict && !proxy_is_pending(request)) {
         best_response_gather_challenges(best, request->branches);
-        request_forward_response(request, response);
+        proxy_forward_final(request, response);
     }
     sip_message_release(response.message);
 }
 
 void proxy_advance(struct sip_request *request)
 {
+    obey_orders(request);
     start_branches(request);
     if (!request->has_verdict && !proxy_is_pending(request))
         conclude(request);
@@ -264,6 +291,7 @@ void proxy_cancel_branches(struct sip_request *request, struct slice reason)
 
 void proxy_shed(struct sip_request *request, bool succeeded)
 {
+    obey_orders(request);
     /* §16.7, step 10. By RFC 3326 the other phones need not show a missed call. */
     if (!succeeded)
         proxy_cancel_branches(request, SLICE_NONE);

@@ -30,6 +30,9 @@ int proxy_add_virtual_branch(struct sip_request *request, struct sip_message *re
  */
 void proxy_advance(struct sip_request *request);
 
+/* Sends a branch's final response upstream. */
+void proxy_forward_final(struct sip_request *request, struct sip_response response);
+
 void proxy_cancel_branches(struct sip_request *request, struct slice reason);
 
 /* The request is answered: cancels the open branches, and frees the messages of all. */

@@ -8,14 +8,17 @@ enum {
     LONGEST_ROUTE_PARAMETERS = 256
 };
 
-static int check_open(const struct sip_request *request)
+static int check_role(const struct sip_request *request)
 {
-    if (request->is_closed)
-        return -EALREADY;
     if (request->is_outgoing || !request->session || request->session->request != request ||
         (request->exchange && request->exchange->linked))
         return -EPERM;
     return 0;
+}
+
+static int check_open(const struct sip_request *request)
+{
+    return request->is_closed ? -EALREADY : check_role(request);
 }
 
 static int check_unstarted(const struct sip_request *request)
@@ -69,14 +72,20 @@ int proxy_set_path(struct sip_request *request, bool path)
     return error;
 }
 
+/* The container's own names, and those that say how the node is reached (RFC 3261 §19.1.1). */
+static bool is_reserved_parameter(const char *name)
+{
+    return !strncasecmp(name, "td", 2) || !strcasecmp(name, "lr") || !strcasecmp(name, "maddr") ||
+           !strcasecmp(name, "transport");
+}
+
 int proxy_add_route_parameter(struct sip_request *request, const char *name, struct slice value)
 {
     char text[LONGEST_ROUTE_PARAMETERS];
     struct writer writer = writer_on(text, sizeof(text));
     int error = check_unstarted(request);
 
-    /* Names that start with "td" are the container's. */
-    if (!error && (!*name || !strncasecmp(name, "td", 2)))
+    if (!error && (!*name || is_reserved_parameter(name)))
         error = -EINVAL;
     if (error)
         return error;
@@ -160,24 +169,26 @@ int proxy_set_interface(struct sip_request *request, const char *name)
     return error ? error : proxy_name_interface(request, name, &request->interface);
 }
 
-static int check_reason(const char *reason)
+static int check_cancel(const struct sip_request *request, const char *reason)
 {
+    if (request->state == REQUEST_ANSWERED || request->is_cancelled)
+        return -EALREADY;
     return reason && strpbrk(reason, "\r\n") ? -EINVAL : 0;
 }
 
 int proxy_cancel_branch(struct branch *branch, const char *reason)
 {
-    int error = branch->state == BRANCH_DONE ? -EALREADY : check_reason(reason);
+    int error = branch->state == BRANCH_DONE ? -EALREADY : check_cancel(branch->request, reason);
 
     return error ? error : branch_order_cancel(branch, slice_of(reason));
 }
 
 int proxy_cancel(struct sip_request *request, const char *reason)
 {
-    int error = check_reason(reason);
+    int error = check_cancel(request, reason);
 
     if (!error)
-        error = check_open(request);
+        error = check_role(request);
     for (struct branch *branch = request->branches; !error && branch; branch = branch->next)
         error = branch_order_cancel(branch, slice_of(reason));
     return error;

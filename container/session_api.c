@@ -27,12 +27,23 @@ struct sip_session *app_next_sip_session(const struct app_session *session,
     return sip;
 }
 
+static bool keeps_anything(const struct app_session *session)
+{
+    const struct sip_session *sip = app_next_sip_session(session, NULL);
+
+    while (sip && !sip->is_kept)
+        sip = app_next_sip_session(session, sip);
+    return session->is_kept || sip;
+}
+
 int app_set_expiry(struct app_session *session, uint32_t seconds)
 {
     if (session->is_invalid)
         return -ESTALE;
     if (!session_extras(session))
         return -ENOMEM;
+    if (seconds == 0 && keeps_anything(session))
+        seconds = container_settings(session->container)->dialog_lifetime_s;
     if (seconds == 0)
         timer_stop(&session->extras->expiry);
     else
@@ -106,5 +117,5 @@ struct sip_request *sip_session_request(const struct sip_session *sip)
 
 void sip_session_set_handlers(struct sip_session *sip, const struct app_handlers *handlers)
 {
-    sip->handlers = handlers;
+    sip->handlers = handlers ? handlers : &sip->app->application->type->handlers;
 }

@@ -36,7 +36,9 @@ int proxy_set_record_route(struct sip_request *request, bool record_route);
 /* Likewise, for a REGISTER: the node adds itself to Path. -ENOTSUP if the sender lacks RFC 3327. */
 int proxy_set_path(struct sip_request *request, bool path);
 
-/* Adds a parameter to the node's Record-Route or Path. Later requests show it in the popped Route.
+/*
+ * Adds a parameter to the node's Record-Route or Path. Later requests show it in the popped Route.
+ * Returns -EINVAL for lr, maddr, transport, and names that start with "td".
  */
 int proxy_add_route_parameter(struct sip_request *request, const char *name, struct slice value);
 
@@ -60,7 +62,10 @@ int proxy_set_timeout(struct sip_request *request, uint32_t milliseconds);
 /* The interface to leave by. In a chain, the last to name one decides (§14.2.1). Or -ENODEV. */
 int proxy_set_interface(struct sip_request *request, const char *name);
 
-/* Cancels the open branches; more may be added. `reason` is a Reason value (RFC 3326), or NULL. */
+/*
+ * Cancels the open branches; more may be added. `reason` is a Reason value (RFC 3326), or NULL.
+ * The last chance is the callback for the first final response that goes upstream.
+ */
 int proxy_cancel(struct sip_request *request, const char *reason);
 
 /* The branch that a proxied response came on, or NULL. */

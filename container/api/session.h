@@ -25,7 +25,10 @@ void *app_state(struct app_session *session);
 struct sip_session *app_next_sip_session(const struct app_session *session,
                                          const struct sip_session *previous);
 
-/* Counted from now; 0 for never, which is the default. */
+/*
+ * Counted from now, and cut to 24 days. The default is 0, for never; but while the session or one
+ * of its SIP sessions is kept, 0 stands for the dialog lifetime.
+ */
 int app_set_expiry(struct app_session *session, uint32_t seconds);
 
 /* A kept session is not invalidated when it is ready, but at its expiry or the dialog lifetime. */
@@ -81,7 +84,7 @@ struct slice sip_session_subscriber(struct sip_session *sip);
 /* The initial request, until that has had a final response; otherwise NULL. */
 struct sip_request *sip_session_request(const struct sip_session *sip);
 
-/* Its later messages go to these callbacks instead of the type's (§6.2.6). */
+/* Its later messages go to these callbacks instead of the type's (§6.2.6). NULL undoes that. */
 void sip_session_set_handlers(struct sip_session *sip, const struct app_handlers *handlers);
 
 /* As app_keep(). */
