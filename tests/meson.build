@@ -14,12 +14,18 @@ executable('unit-tests',
     'unit/lines.c', 'unit/network.c', 'unit/parse.c', 'unit/regex.c', 'unit/runtime.c', 'unit/uri.c'),
   dependencies: [control, apps, cunit, crypto], build_by_default: false)
 
+# The application in the manual is compiled as it is printed, and scenario/manual.c runs it.
+manual = custom_target('manual-application',
+  input: '../docs/writing-applications.md', output: 'manual_application.c', capture: true,
+  command: [find_program('sed'), '-n', '/^```c$/,/^```$/{/^```$/q;/^```/!p}', '@INPUT@'])
+
 executable('scenario-tests',
-  support,
+  support, manual,
   files(
     'scenario/peer.c', 'scenario/rig.c', 'scenario/wire.c',
     'scenario/access.c', 'scenario/applications.c', 'scenario/capacity.c', 'scenario/dialogs.c',
-    'scenario/forking.c', 'scenario/ip.c', 'scenario/routes.c', 'scenario/torture.c',
+    'scenario/forking.c', 'scenario/ip.c', 'scenario/manual.c',
+    'scenario/routes.c', 'scenario/torture.c',
     'scenario/transactions.c', 'scenario/workers.c',
   'scenario/b2bua.c', 'scenario/composition.c', 'scenario/headers.c', 'scenario/proxy_api.c',
   'scenario/sessions.c', 'scenario/simulation.c', 'scenario/targeting.c', 'scenario/user_agent.c'),
