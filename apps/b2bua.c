@@ -121,6 +121,15 @@ static int on_provisional(struct app_session *session, struct sip_response *resp
     return 0;
 }
 
+/* With nobody to answer it, the call cannot go on (RFC 3261 §13.2.2.4). */
+static bool has_offer(const struct sip_response *response)
+{
+    const struct sip_message *invite = sip_request_message(sip_response_request(response));
+
+    return sip_body_has_sdp(sip_response_message(response)) &&
+           !(invite && sip_body_has_sdp(invite));
+}
+
 static int on_success(struct app_session *session, struct sip_response *response)
 {
     const struct b2bua_settings *settings = app_settings(session);
@@ -136,8 +145,9 @@ static int on_success(struct app_session *session, struct sip_response *response
     if (!error || !is_invite)
         return 0;
     /* A second fork has answered, or the caller has given up. */
-    return sip_request_is_initial(request) || error != -EALREADY ? ua_hang_up(sip)
-                                                                 : ua_create_ack(sip, &ack);
+    if (sip_request_is_initial(request) || error != -EALREADY || has_offer(response))
+        return ua_hang_up(sip);
+    return ua_create_ack(sip, &ack);
 }
 
 static bool is_worth_another_hop(unsigned status)

@@ -131,6 +131,9 @@ struct sip_message *request_refuse(struct sip_request *request, enum sip_reason 
 
 void request_cancel(struct sip_request *request, struct slice reason)
 {
+    /* A 2xx that still waits for a PRACK has not been sent, and gives way to 487. */
+    if (request->is_initial && request->exchange && request->exchange->verdict_is_held)
+        reliable_forget(request);
     if (request->is_cancelled || request_is_decided(request))
         return;
     bool was_shown = request->state == REQUEST_OPEN;

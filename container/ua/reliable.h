@@ -18,7 +18,7 @@ bool reliable_take_prack(struct leg *leg, const struct sip_message *prack);
 /* Sends what was held, once the PRACK has been answered. */
 void reliable_resume(struct leg *leg);
 
-/* The INVITE has had its final response. */
+/* The INVITE is over. If its 2xx was still held, it gets 487 instead. */
 void reliable_forget(const struct sip_request *invite);
 
 void reliable_stop(struct leg *leg);

@@ -215,12 +215,18 @@ static enum sip_reason check_overlap(const struct leg *leg, const struct sip_req
     return exchange_has_open_offer(sip, UA_INCOMING) ? SIP_REASON_OVERLAP : SIP_REASON_NONE;
 }
 
+/* A PRACK may be all that stands before a held 2xx, and so before the BYE that follows it. */
+static bool outlasts_call(const struct leg *leg, enum sip_method method)
+{
+    return method == SIP_METHOD_BYE || method == SIP_METHOD_NOTIFY ||
+           method == SIP_METHOD_SUBSCRIBE || (method == SIP_METHOD_PRACK && leg->held);
+}
+
 static enum sip_reason check(struct leg *leg, const struct sip_request *request)
 {
     const enum sip_method method = request->method;
 
-    if (!leg || (leg->call_has_ended && method != SIP_METHOD_BYE && method != SIP_METHOD_NOTIFY &&
-                 method != SIP_METHOD_SUBSCRIBE))
+    if (!leg || (leg->call_has_ended && !outlasts_call(leg, method)))
         return SIP_REASON_NO_DIALOG;
     /* A BYE or PRACK that was overtaken still means what it says. */
     if (request->message->cseq >= leg->remote_cseq)

@@ -192,6 +192,20 @@ TEST(any_method_is_relayed_in_a_call_or_outside_one)
     rig_finish();
 }
 
+/* RFC 4320 §4.2 */
+TEST(an_unanswered_info_gets_no_408_and_leaves_the_call)
+{
+    start(TO_CALLEE);
+    struct call call = connected(NULL);
+    sends(caller, in_dialog(caller, call.answer, "INFO"));
+    rig_wait(33000);
+    gets_at(callee, "INFO", 0, 500, 1500, 3500, 7500, 11500, 15500, 19500, 23500, 27500, 31500);
+    gets(caller, "100 INFO");
+    gets_nothing(caller);
+    call_ends(&call);
+    rig_finish();
+}
+
 TEST(a_request_out_of_order_or_out_of_hops_is_refused)
 {
     start(TO_CALLEE);
@@ -395,6 +409,17 @@ TEST(a_call_ends_at_its_maximum_duration)
     rig_finish();
 }
 
+TEST(a_call_ends_at_the_dialog_lifetime)
+{
+    rig_start(.applications = "{ name = \"relay\"; type = \"b2bua\"; " TO_CALLEE " }",
+              .more = "sip = { dialog_lifetime_s = 100; };");
+    connected(NULL);
+    rig_wait(100000);
+    accepts(callee, "BYE");
+    accepts(caller, "BYE");
+    rig_finish();
+}
+
 TEST(a_481_to_a_reinvite_ends_both_legs)
 {
     start(TO_CALLEE);
@@ -553,6 +578,20 @@ TEST(a_200_that_crosses_the_cancel_of_a_reinvite_is_acknowledged)
     rig_finish();
 }
 
+TEST(an_offer_that_crosses_the_cancel_of_a_reinvite_is_refused_and_ends_the_call)
+{
+    start(TO_CALLEE);
+    struct call call = connected(NULL);
+    call.sent = in_dialog(caller, call.answer, "INVITE");
+    call.invite = reinvites(caller, callee, call.sent);
+    caller_cancels(&call);
+    sends(callee, with_sdp(response_to(callee, call.invite, 200), "bob", 2));
+    CHECK_HAS(body_of(gets(callee, "ACK")), "m=audio 0 ");
+    accepts(callee, "BYE");
+    accepts(caller, "BYE");
+    rig_finish();
+}
+
 TEST(a_bye_ends_a_pending_reinvite)
 {
     start(TO_CALLEE);
@@ -657,6 +696,49 @@ TEST(an_offer_in_a_prack_goes_in_an_update_to_a_callee_without_100rel)
     rig_finish();
 }
 
+TEST(a_callee_that_hangs_up_while_its_200_is_held_ends_the_call)
+{
+    start(TO_CALLEE);
+    struct call call = call_starts(caller, callee, invite_with("Require: 100rel"));
+    sends(callee, with_sdp(response_to(callee, call.invite, 183), "bob", 1));
+    const char *progress = gets(caller, "183");
+    answers(callee, call.invite, 200);
+    sends(callee, in_dialog(callee, call.invite, "BYE"));
+    gets(callee, "200 BYE");
+    sends(caller, prack_of(progress));
+    gets(caller, "200 PRACK");
+    sends(caller, in_dialog(caller, gets(caller, "200 INVITE"), "ACK"));
+    accepts(caller, "BYE");
+    rig_finish();
+}
+
+TEST(a_cancel_while_the_200_is_held_ends_the_callees_call)
+{
+    start(TO_CALLEE);
+    struct call call = call_starts(caller, callee, invite_with("Require: 100rel"));
+    sends(callee, with_sdp(response_to(callee, call.invite, 183), "bob", 1));
+    gets(caller, "183");
+    answers(callee, call.invite, 200);
+    caller_cancels(&call);
+    gets(callee, "ACK");
+    accepts(callee, "BYE");
+    rig_finish();
+}
+
+TEST(without_a_prack_a_held_200_is_withdrawn_and_the_callee_hung_up)
+{
+    start(TO_CALLEE);
+    struct call call = call_starts(caller, callee, invite_with("Require: 100rel"));
+    sends(callee, with_sdp(response_to(callee, call.invite, 183), "bob", 1));
+    answers(callee, call.invite, 200);
+    rig_wait(32000);
+    gets_at(caller, "183", 0, 500, 1500, 3500, 7500, 15500, 31500);
+    sends(caller, ack_of(call.sent, gets(caller, "504")));
+    gets(callee, "ACK");
+    accepts(callee, "BYE");
+    rig_finish();
+}
+
 TEST(without_a_prack_the_call_fails)
 {
     start(TO_CALLEE);
@@ -709,6 +791,31 @@ TEST(a_second_fork_that_answers_is_acknowledged_and_ended)
         sends(callee, from_fork(response_to(callee, call.invite, 200)));
         CHECK_HAS(header(gets(callee, "ACK"), "To"), "tag=fork");
         CHECK_HAS(header(accepts(callee, "BYE"), "To"), "tag=fork");
+        call_ends(&call);
+    }
+    rig_finish();
+}
+
+TEST(a_bye_ends_one_fork_and_the_other_may_answer_or_fail)
+{
+    start(TO_CALLEE);
+    for (int i = 0; i < 4; i++) {
+        const bool ends_first = i & 1;
+        struct call call = call_starts(caller, callee, NULL);
+        const char *ringing = response_to(callee, call.invite, 180);
+
+        sends(callee, ends_first ? from_fork(ringing) : ringing);
+        sends(callee, ends_first ? ringing : from_fork(ringing));
+        const char *first = gets(caller, "180");
+        const char *second = gets(caller, "180");
+        const char *bye = in_dialog(caller, ends_first ? first : second, "BYE");
+        CHECK_HAS(header(relayed(caller, callee, bye), "To"), "tag=fork");
+        if (i & 2) {
+            call_fails(&call, 486);
+            continue;
+        }
+        call_connects(&call);
+        CHECK_TEXT(header(call.answer, "To"), header(ends_first ? second : first, "To"));
         call_ends(&call);
     }
     rig_finish();
@@ -824,6 +931,22 @@ TEST(a_subscription_is_relayed_whether_its_200_or_its_notify_comes_first)
         rig_wait(33000);
         CHECK_EQUAL(rig_counter("sessions_active"), 0);
     }
+    rig_finish();
+}
+
+TEST(a_subscription_that_is_refused_or_runs_out_is_forgotten)
+{
+    start(TO_CALLEE);
+    sends(caller, request_from(caller, "SUBSCRIBE"));
+    const char *subscribe = gets(callee, "SUBSCRIBE");
+    relayed(callee, caller, notify(callee, subscribe, "pending"));
+    answers(callee, subscribe, 403);
+    gets(caller, "403");
+
+    const char *refer = relayed(caller, callee, request_from(caller, "REFER"));
+    relayed(callee, caller, notify(callee, refer, "active;expires=30"));
+    rig_wait(65000);
+    CHECK_EQUAL(rig_counter("dialogs_active"), 0);
     rig_finish();
 }
 
@@ -959,6 +1082,23 @@ TEST(the_node_refreshes_by_update_or_by_the_same_offer)
         gets(callee, "ACK");
     }
     call_ends(&call);
+    rig_finish();
+}
+
+TEST(a_refresh_is_retried_after_422_or_491_and_a_481_ends_the_call)
+{
+    start(WITH_TIMER);
+    struct call call = call_starts(caller, callee, timed(invite_with("Allow: UPDATE"), "120"));
+    const char *answer = with_header(response_to(callee, call.invite, 200), "Allow: UPDATE");
+    completes(caller, callee, answer);
+    rig_wait(60000);
+    answers(callee, gets(callee, "UPDATE"), 491);
+    rig_wait(14000);
+    sends(callee, with_header(response_to(callee, gets(callee, "UPDATE"), 422), "Min-SE: 200"));
+    const char *update = gets(callee, "UPDATE");
+    CHECK_TEXT(header(update, "Session-Expires"), "200;refresher=uac");
+    answers(callee, update, 481);
+    accepts(caller, "BYE");
     rig_finish();
 }
 

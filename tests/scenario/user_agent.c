@@ -348,6 +348,56 @@ TEST(credentials_and_cseq_stay_with_the_carrier_that_challenged)
     rig_finish();
 }
 
+static int inspect_links(struct app_session *session, struct sip_request *request)
+{
+    struct sip_session *near = sip_request_session(request);
+    struct sip_request *outgoing;
+    struct sip_uri uri;
+    int error = b2bua_forward_request(request, &outgoing);
+
+    (void)session;
+    if (error)
+        return error;
+    struct sip_session *far = sip_request_session(outgoing);
+    if (b2bua_linked_session(near) == far && b2bua_linked_request(outgoing) == request)
+        note("linked");
+    if (ua_pending_request(near, UA_INCOMING, 0) == request &&
+        ua_pending_request(far, UA_OUTGOING, 0) == outgoing &&
+        !ua_pending_request(near, UA_INCOMING, 1) && !ua_pending_request(near, UA_OUTGOING, 0))
+        note("pending");
+    note_result(b2bua_link(near, far));
+    note_result(b2bua_unlink(far));
+    note_result(b2bua_unlink(near));
+    note_result(b2bua_link(near, far));
+
+    sip_uri_parse(SLICE("sip:carol@198.19.0.3:5070"), &uri);
+    note_result(ua_set_uri(request, &uri));
+    note_result(ua_set_uri(outgoing, &uri));
+    note_result(ua_set_to(outgoing, SLICE("<sip:carol@example.com>")));
+    note_result(ua_set_interface(outgoing, "core"));
+    return 0;
+}
+
+TEST(the_helper_links_both_sides_and_the_new_request_can_be_changed)
+{
+    static const struct app_type inspector = {
+        .name = "test",
+        .handlers.on_request = inspect_links,
+        .handlers.on_subsequent_request = forward,
+        .handlers.on_response = pass_back,
+    };
+
+    start_with(&inspector);
+    struct call call = call_starts(caller, core, NULL);
+    CHECK_TEXT(take_events(), "linked pending EINVAL 0 EINVAL 0 EPERM 0 0 0 ");
+    CHECK_TEXT(first_line(call.invite), "INVITE sip:carol@198.19.0.3:5070 SIP/2.0");
+    CHECK_TEXT(header(call.invite, "To"), "<sip:carol@example.com>");
+    call_connects(&call);
+    CHECK_HAS(header(call.answer, "To"), "<sip:bob@example.com>");
+    call_ends(&call);
+    rig_finish();
+}
+
 static const char *offered(const struct call *call, const char *line)
 {
     const char *update = in_dialog(caller, call->answer, "UPDATE");
