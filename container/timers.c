@@ -68,33 +68,28 @@ static void end_errands(struct app_timer *timer, unsigned count)
         pool_free(container_pool(timer->container), timer);
 }
 
-static void detach(struct app_timer **link)
+static void detach(struct app_timer *timer)
 {
-    struct app_timer *timer = *link;
+    struct app_timer **link = &timer->session->extras->timers;
 
+    while (*link != timer)
+        link = &(*link)->sibling;
     *link = timer->sibling;
     session_schedule(timer->session);
     timer->session = NULL;
 }
 
-static struct app_timer **find(struct app_session *session, uintptr_t id)
-{
-    struct app_timer **link = &session->extras->timers;
-
-    while (*link && (*link)->id != id)
-        link = &(*link)->sibling;
-    return link;
-}
-
 int app_timer_cancel(struct app_session *session, uintptr_t id)
 {
-    struct app_timer **link = session->extras ? find(session, id) : NULL;
+    struct app_timer *timer = session->extras ? session->extras->timers : NULL;
 
-    if (!link || !*link)
+    while (timer && timer->id != id)
+        timer = timer->sibling;
+    if (!timer)
         return -ENOENT;
-    (*link)->errands++;
-    STAILQ_INSERT_TAIL(&session->container->timers.to_stop, *link, stop_link);
-    detach(link);
+    timer->errands++;
+    STAILQ_INSERT_TAIL(&session->container->timers.to_stop, timer, stop_link);
+    detach(timer);
     return 0;
 }
 
@@ -132,7 +127,7 @@ static void deliver(struct app_timer *timer)
     uint64_t now = runtime_now(timer->container->stack.runtime);
 
     if (timer->mode == APP_TIMER_ONCE)
-        detach(find(session, timer->id));
+        detach(timer);
     else
         order_start(timer,
                     (timer->mode == APP_TIMER_FIXED_RATE ? timer->due : now) + timer->period_ms);

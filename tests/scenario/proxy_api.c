@@ -149,6 +149,38 @@ PROXY_TEST(each_branch_has_its_own_headers_and_routes, .on_request = fork_with_d
     CHECK_TEXT(calls, "sip:carol@example.net=500 " FIRST "=404 ");
 }
 
+static int edit_before_forking(struct app_session *session, struct sip_request *request)
+{
+    struct sip_message *message = sip_request_message(request);
+    struct endpoint peer;
+    const char *interface;
+
+    CHECK_EQUAL(sip_request_source(request, &peer, &interface), 0);
+    CHECK_TEXT(interface, "edge");
+    CHECK(sip_header_has_item(message, "k", "TIMER"));
+    CHECK_EQUAL(sip_header_remove_item(message, "Supported", "timer"), 0);
+    CHECK_EQUAL(sip_header_replace(message, "X", 2, SLICE("3")), -ENOENT);
+    CHECK_EQUAL(sip_header_replace(message, "X", 1, SLICE("3")), 0);
+    CHECK_EQUAL(sip_header_replace(message, "X", 0, SLICE_NONE), 0);
+    CHECK_EQUAL(sip_header_replace(message, "Via", 0, SLICE_NONE), -EPERM);
+    CHECK_EQUAL(sip_request_push_route(request, uri(THIRD ";lr")), 0);
+    return fork_to_two(session, request);
+}
+
+PROXY_TEST(edits_and_routes_of_the_request_reach_every_branch, .on_request = edit_before_forking)
+{
+    sends(caller,
+          with_header(request_from(caller, "MESSAGE"), "Supported: timer, path\r\nX: 1\r\nX: 2"));
+    for (int i = 0; i < 2; i++) {
+        const char *request = gets(callee3, "MESSAGE");
+
+        CHECK_HAS(first_line(request), i == 0 ? FIRST : SECOND);
+        CHECK_HAS(request, "Supported: path\r\nX: 3\r\n");
+        answers(callee3, request, 200);
+    }
+    gets(caller, "200");
+}
+
 static int search_with_timeouts(struct app_session *session, struct sip_request *request)
 {
     (void)session;
