@@ -116,11 +116,11 @@ static struct sip_dialog *dialog_of_response(struct branch *branch,
     const bool is_final = sip_status_is_final(response->status);
     size_t count = 0;
 
-    /* An early dialog that has ended does not stand in the way of an answer. */
+    /* An early dialog that has ended stands in the way of an answer only if both sides ended it. */
     for (struct sip_dialog *dialog = branch->dialogs; dialog; dialog = dialog->sibling, count++)
         if (dialog->state != SIP_DIALOG_AWAITED &&
             slice_equal(sip_dialog_tag(dialog, SIP_CALLEE), response->to_tag) &&
-            !(is_final && dialog->state == SIP_DIALOG_ENDED && !dialog->was_answered))
+            !(is_final && dialog->state == SIP_DIALOG_ENDED && !dialog->is_settled))
             return dialog;
     struct sip_dialog *notified =
         sip_usage_subscribes(response->method) ? find_in_table(branch, response) : NULL;

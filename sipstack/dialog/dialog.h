@@ -52,7 +52,7 @@ struct sip_dialog {
     uint32_t subscribed_until;   /* seconds on the worker's clock; 0 without a subscription */
     uint8_t state;               /* enum sip_dialog_state */
     bool has_invite_usage;
-    bool was_answered;
+    bool is_settled; /* by an answer or an accepted BYE, so that no later 2xx makes it again */
     bool has_expired;
     uint16_t call_id_length;
     uint16_t tag_lengths[2];

@@ -152,7 +152,7 @@ void sip_usage_established(struct sip_stack *stack, struct sip_dialog *dialog,
         subscribe(stack, dialog, sip_message_value(response, SIP_HEADER_EXPIRES));
     if (dialog->state != SIP_DIALOG_EARLY)
         return;
-    dialog->was_answered = true;
+    dialog->is_settled = true;
     if (response->method == SIP_METHOD_INVITE) {
         /* The callee gives up on the ACK after 64*T1, and its BYE may take as long again. */
         dialog->state = SIP_DIALOG_ANSWERED;
@@ -199,6 +199,7 @@ void sip_usage_outcome(struct sip_stack *stack, struct sip_dialog *dialog,
     switch (request->method) {
     case SIP_METHOD_BYE:
         ends_call = true; /* §15.1.1: for its sender the call is over, whatever the answer */
+        dialog->is_settled |= sip_status_is_success(status); /* RFC 5407 §3.1.3 */
         break;
     case SIP_METHOD_INVITE:
     case SIP_METHOD_UPDATE:
