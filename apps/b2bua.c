@@ -139,6 +139,8 @@ static int on_success(struct app_session *session, struct sip_response *response
     struct sip_request *ack;
     int error = b2bua_forward_response(response, NULL);
 
+    if (error == -ENOMEM)
+        sip_request_respond(b2bua_linked_request(request), SIP_SERVER_INTERNAL_ERROR, NULL, NULL);
     if (!error && is_invite && sip_request_is_initial(request) && settings->max_duration_s)
         error = app_timer_start(session, (uintptr_t)sip, APP_TIMER_ONCE,
                                 settings->max_duration_s * 1000, 0);

@@ -177,7 +177,10 @@ void egress_receive(struct branch *branch, struct sip_message *message, const st
             branch_fail(branch, SIP_REASON_BAD_GATEWAY);
         return;
     }
-    /* A user agent can do nothing without the dialog, and a 2xx will come again. */
+    /* A user agent can do nothing without the dialog and its own copy. A 2xx will come again. */
+    if (is_outgoing && message->method == SIP_METHOD_INVITE &&
+        sip_status_is_success(message->status) && sip_message_own(message) < 0)
+        return;
     if (tracking_response(branch, &response) < 0 && is_outgoing)
         return;
     branch_receive(branch, response);
