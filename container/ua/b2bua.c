@@ -129,7 +129,7 @@ static int forward_initial(struct sip_request *request, struct sip_request **cre
 
     for (struct slice route; sip_items_next(&items, &route);
          composition.routes = writer_text(&routes)) {
-        writer_put(&routes, composition.routes.data ? SLICE(", ") : SLICE(""));
+        writer_put(&routes, composition.routes.length ? SLICE(", ") : SLICE(""));
         writer_put(&routes, route);
     }
     compose_without_tag(sip_message_value(source, SIP_HEADER_FROM), composition.from);

@@ -91,7 +91,7 @@ static int make_response(struct sip_request *request, struct sip_session **sip, 
                          struct slice phrase, struct sip_message *source, struct sip_message **made)
 {
     struct container *container = request->container;
-    const struct leg *leg = callee_leg(*sip);
+    const struct leg *leg = (*sip)->is_bound ? callee_leg(*sip) : NULL;
     const bool makes_dialog =
         request->is_initial && !sip_status_is_failure(status) &&
         (request->method == SIP_METHOD_INVITE || sip_status_is_final(status)) &&
