@@ -75,6 +75,10 @@ int text_file_read(const char *path, size_t limit, char **text)
     }
     if (!strncmp(bytes, "\xef\xbb\xbf", 3))
         memmove(bytes, bytes + 3, length - 2);
+    /* A lone CR ends a line too; otherwise the first comment would run to the end of the file. */
+    for (char *end = strchr(bytes, '\r'); end; end = strchr(end + 1, '\r'))
+        if (end[1] != '\n')
+            *end = '\n';
     *text = bytes;
     return 0;
 }

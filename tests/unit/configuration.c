@@ -163,3 +163,8 @@ TEST(a_byte_order_mark_and_utf_16_are_read)
               "save it as UTF-8");
     configuration_free(&configuration);
 }
+
+TEST(a_lone_carriage_return_ends_a_line)
+{
+    CHECK_HAS(errors_of(MINIMAL "# a comment\rzzz = 1;"), "test.cfg:7: unknown setting \"zzz\"");
+}
