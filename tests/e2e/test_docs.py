@@ -16,3 +16,10 @@ def test_every_counter_is_described(lab):
     page = (REPOSITORY / "docs/operations.md").read_text()
     counters = page[page.index("## Counters"):]
     assert set(re.findall(r"^\| `(\w+)` \|", counters, re.M)) == set(lab.start().stats())
+
+
+def test_the_example_application_is_under_60_lines():
+    page = (REPOSITORY / "docs/writing-applications.md").read_text()
+    example = re.findall(r"^```c\n(.*?)^```$", page, re.M | re.S)[0]
+    assert "struct app_type" in example
+    assert len(example.splitlines()) < 60

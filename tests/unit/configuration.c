@@ -168,3 +168,35 @@ TEST(a_lone_carriage_return_ends_a_line)
 {
     CHECK_HAS(errors_of(MINIMAL "# a comment\rzzz = 1;"), "test.cfg:7: unknown setting \"zzz\"");
 }
+
+static const char *errors_of_headers(const char *settings)
+{
+    return errors_after("\"proxy\";", text_format("\"headers\";\n%s", settings));
+}
+
+TEST(a_mistake_in_headers_gets_its_line_and_cause)
+{
+    static const struct {
+        const char *settings;
+        const char *cause;
+    } mistakes[] = {
+        {"rewrite = ( { header = \"X-A\"; match = \"(a\"; } );", "(a"},
+        {"rewrite = ( { header = \"X-A\"; match = \"a\"; replace = \"$1\"; } );", "\"$1\""},
+        {"rewrite = ( { header = \"CSeq\"; match = \"a\"; } );", "\"CSeq\" is a system header"},
+        {"remove = [ \"v\" ];", "\"v\" is a system header"},
+        {"add = [ \"Call-ID: 1\" ];", "\"Call-ID\" is a system header"},
+        {"add = [ \"X-A\" ];", "is not a header line"},
+        {"responses = [ \"700\" ];", "is not a status"},
+        {"responses = [ \"99\" ];", "is not a status"},
+        {"responses = [ \"7xx\" ];", "is not a status"},
+        {"requests = false;", "nothing is left to edit"},
+    };
+
+    CHECK_TEXT(errors_of_headers("responses = [ \"486\", \"2xx\", \"all\" ];"), "");
+    for (size_t i = 0; i < COUNT_OF(mistakes); i++) {
+        const char *errors = errors_of_headers(mistakes[i].settings);
+
+        CHECK_HAS(errors, "test.cfg:5: applications[0]");
+        CHECK_HAS(errors, mistakes[i].cause);
+    }
+}
