@@ -186,8 +186,11 @@ void dispatch_response(struct sip_response *response)
     if (request->dialog) {
         size_t count = path_list(request->dialog, request->entry->sender, path);
 
-        for (size_t i = count < request->visited ? count : request->visited; i-- > 0;)
+        for (size_t i = count < request->visited ? count : request->visited; i-- > 0;) {
+            if (path[i]->details)
+                session_timer_proxy_response(path[i], request, response->message);
             dispatch_response_to(path[i], response);
+        }
     } else if (request->session && !request->is_outgoing) {
         struct sip_session *sip = request->session;
 
@@ -195,7 +198,7 @@ void dispatch_response(struct sip_response *response)
             sip = path_find(response->dialog, sip);
         follow_proxied_response(sip, response);
         if (sip->details)
-            session_timer_proxy_response(request, response->message);
+            session_timer_proxy_response(request->session, request, response->message);
         if (!request->is_unsupervised)
             dispatch_response_to(sip, response);
     }

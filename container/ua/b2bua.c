@@ -195,6 +195,37 @@ static int pair_with_upstream(struct sip_session *downstream, struct sip_request
     return error;
 }
 
+/* The leg upstream of another notifier that the same subscription has reached, or NULL. */
+static const struct leg *find_fellow_notifier(const struct leg *leg)
+{
+    for (const struct sip_session *sip = leg->sip->app->sip_sessions; sip; sip = sip->sibling) {
+        const struct leg *fellow = leg_alive(sip);
+        const struct leg *upstream = fellow ? leg_alive(b2bua_linked_session(sip)) : NULL;
+
+        if (upstream && upstream->role == SIP_CALLEE && !upstream->dialog->has_invite_usage &&
+            slice_equal(sip_dialog_call_id(fellow->dialog), sip_dialog_call_id(leg->dialog)))
+            return upstream;
+    }
+    return NULL;
+}
+
+/* A notifier may first be heard of before the subscription's 2xx has gone upstream, or after. */
+static void pair_notifier(struct sip_session *sip)
+{
+    const struct leg *leg = leg_alive(sip);
+
+    if (sip->request && sip->request->is_outgoing && b2bua_linked_request(sip->request)) {
+        pair_with_upstream(sip, b2bua_linked_request(sip->request));
+    } else if (leg && leg->role == SIP_CALLER && !leg->dialog->has_invite_usage &&
+               !b2bua_linked_session(sip)) {
+        const struct leg *fellow = find_fellow_notifier(leg);
+        struct sip_session *upstream = fellow ? leg_fork_subscription(fellow) : NULL;
+
+        if (upstream)
+            b2bua_link(upstream, sip);
+    }
+}
+
 int b2bua_forward_request(struct sip_request *request, struct sip_request **created)
 {
     struct sip_session *sip = request->session;
@@ -213,9 +244,8 @@ int b2bua_forward_request(struct sip_request *request, struct sip_request **crea
     }
     if (!exchange_hold(request))
         return -ENOMEM;
-    if (request->method == SIP_METHOD_NOTIFY && sip->request && sip->request->is_outgoing &&
-        b2bua_linked_request(sip->request))
-        pair_with_upstream(sip, b2bua_linked_request(sip->request));
+    if (request->method == SIP_METHOD_NOTIFY)
+        pair_notifier(sip);
 
     int error = request->is_initial ? forward_initial(request, created)
                                     : forward_subsequent(request, created);

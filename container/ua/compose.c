@@ -15,9 +15,16 @@ static const uint64_t of_one_leg = SIP_HEADER_BIT(VIA) | SIP_HEADER_BIT(FROM) | 
                                    SIP_HEADER_BIT(ROUTE) | SIP_HEADER_BIT(RECORD_ROUTE) |
                                    SIP_HEADER_BIT(RSEQ) | SIP_HEADER_BIT(RACK);
 
+/* Such a Contact names where a user can be found. Any other shows the sender's own address. */
+static bool lists_locations(const struct sip_message *message)
+{
+    return message->method == SIP_METHOD_REGISTER || message->status / 100 == 3 ||
+           message->status == SIP_AMBIGUOUS;
+}
+
 int compose_content(struct sip_message *message, const struct sip_message *source)
 {
-    const uint64_t skipped = of_one_leg | (contact_is_target(source) ? SIP_HEADER_BIT(CONTACT) : 0);
+    const uint64_t skipped = of_one_leg | (lists_locations(source) ? 0 : SIP_HEADER_BIT(CONTACT));
 
     for (size_t i = 0; i < source->field_count; i++) {
         int error = skipped >> source->fields[i].id & 1

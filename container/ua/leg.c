@@ -1,5 +1,6 @@
 #include "container/ua/leg.h"
 
+#include "container/path.h"
 #include "container/ua/compose.h"
 #include "container/ua/exchange.h"
 #include "container/ua/reliable.h"
@@ -29,22 +30,33 @@ int leg_learn_target(struct leg *leg, const struct sip_message *message)
     return text_set(pool_of(leg), &leg->target, contact.uri);
 }
 
-/* Takes a reference to the session. `message` is the peer's. */
-static int bind_leg(struct sip_dialog *dialog, enum sip_role role, struct sip_session *sip,
-                    struct slice local, const struct sip_message *message)
+/* Takes a reference to the session, also when it fails. */
+static struct leg *create_leg(struct sip_dialog *dialog, enum sip_role role,
+                              struct sip_session *sip)
 {
     struct pool *pool = container_pool(sip_session_container(sip));
     struct leg *leg = sip_session_details(sip) ? pool_allocate(pool, sizeof(*leg)) : NULL;
 
     dialog->ends[role] = sip;
     if (!leg)
-        return -ENOMEM;
+        return NULL;
     leg_free(sip->details->leg); /* of an early dialog that has ended */
     *leg = (struct leg){
         .sip = sip, .dialog = dialog, .role = role, .local_cseq = sip->details->first_cseq};
     sip->details->leg = leg;
     sip->is_bound = true;
+    return leg;
+}
 
+/* Takes a reference to the session. `message` is the peer's. */
+static int bind_leg(struct sip_dialog *dialog, enum sip_role role, struct sip_session *sip,
+                    struct slice local, const struct sip_message *message)
+{
+    struct leg *leg = create_leg(dialog, role, sip);
+
+    if (!leg)
+        return -ENOMEM;
+    struct pool *pool = pool_of(leg);
     int error = text_set(pool, &leg->local, local);
     if (!error)
         error =
@@ -77,6 +89,64 @@ int leg_bind_callee(struct sip_dialog *dialog, struct sip_session *sip,
     if (!error)
         sip->details->leg->remote_cseq = request->cseq;
     return error;
+}
+
+/* `callee` is the callee's address in the new dialog, with its tag. */
+static int copy_leg(struct sip_dialog *dialog, const struct leg *model, struct slice callee)
+{
+    struct sip_session *sip = sip_session_derive(model->sip);
+    struct leg *leg = sip ? create_leg(dialog, model->role, sip) : NULL;
+    struct pool *pool = pool_of(model);
+    const bool is_callee = model->role == SIP_CALLEE;
+
+    if (!leg || text_set(pool, &leg->local, is_callee ? callee : text_slice(model->local)) < 0 ||
+        text_set(pool, &leg->remote, is_callee ? text_slice(model->remote) : callee) < 0 ||
+        text_set(pool, &leg->routes, text_slice(model->routes)) < 0 ||
+        text_set(pool, &leg->target, text_slice(model->target)) < 0)
+        return -ENOMEM;
+    leg->local_cseq = model->local_cseq;
+    sip->state = SIP_SESSION_CONFIRMED;
+    return 0;
+}
+
+struct sip_session *leg_fork_subscription(const struct leg *notifier)
+{
+    struct container *container = leg_container(notifier);
+    struct sip_stack *stack = &container->stack;
+    const struct sip_dialog *model = notifier->dialog;
+    const struct leg *subscriber = leg_at(model, SIP_CALLER);
+    struct writer writer = container_scratch(container);
+    struct slice pieces[2];
+
+    compose_without_tag(text_slice(notifier->local), pieces);
+    writer_put(&writer, pieces[0]);
+    writer_put(&writer, pieces[1]);
+    writer_put(&writer, SLICE(";tag="));
+    writer_put_hex(&writer, runtime_random(stack->runtime), LEG_TAG_DIGITS);
+    if (writer.overflow)
+        return NULL;
+
+    const struct slice address = writer_text(&writer);
+    struct sip_dialog_id id = {
+        .call_id = sip_dialog_call_id(model),
+        .tags = {sip_dialog_tag(model, SIP_CALLER),
+                 slice_after(address, address.length - LEG_TAG_DIGITS)},
+    };
+    id.hash = sip_dialog_hash(stack, sip_stack_hash(stack, 0, id.call_id), id.tags[SIP_CALLER],
+                              id.tags[SIP_CALLEE]);
+    struct sip_dialog *dialog = sip_dialog_create(stack, &id);
+    if (!dialog)
+        return NULL;
+    memcpy(dialog->sides, model->sides, sizeof(dialog->sides));
+    if (path_bind(dialog, model->path) < 0 ||
+        (subscriber && copy_leg(dialog, subscriber, address) < 0) ||
+        copy_leg(dialog, notifier, address) < 0) {
+        sip_dialog_end(stack, dialog);
+        return NULL;
+    }
+    dialog->state = SIP_DIALOG_CONFIRMED;
+    sip_dialog_end_in(stack, dialog, 2 * sip_timeout_ms(container_settings(container)));
+    return dialog->ends[SIP_CALLEE];
 }
 
 struct sip_message *leg_build_request(const struct leg *leg, struct slice method, uint32_t cseq,

@@ -4,6 +4,10 @@
 #include "container/request.h"
 #include "sipstack/transaction/retransmission.h"
 
+enum {
+    LEG_TAG_DIGITS = 16
+};
+
 /* It lives as long as its dialog is allocated, which may be after that has ended. */
 struct leg {
     struct sip_session *sip;
@@ -85,6 +89,12 @@ int leg_bind_caller(struct sip_dialog *dialog, struct sip_session *origin,
 /* Makes an unbound session the callee, by the request and its response. */
 int leg_bind_callee(struct sip_dialog *dialog, struct sip_session *sip,
                     const struct sip_message *request, const struct sip_message *response);
+
+/*
+ * Another dialog of the subscription that this leg has accepted, with a new tag (RFC 6665 §4.1.4).
+ * Returns the notifier's session in it, which the dialog holds; or NULL.
+ */
+struct sip_session *leg_fork_subscription(const struct leg *notifier);
 
 /* Takes the route set from a message's Record-Route. A response's is reversed. */
 int leg_learn_routes(struct leg *leg, const struct sip_message *message);

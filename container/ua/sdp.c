@@ -11,15 +11,6 @@ static bool has_type(const struct sip_message *message, struct slice type)
         slice_head(sip_message_value(message, SIP_HEADER_CONTENT_TYPE), type.length), type);
 }
 
-bool sdp_is_present(const struct sip_message *message)
-{
-    struct slice body = sip_message_body(message);
-
-    return body.length > 0 &&
-           (has_type(message, SLICE(SDP_TYPE)) ||
-            (has_type(message, SLICE("multipart/")) && slice_search(body, SLICE(SDP_TYPE))));
-}
-
 /* Removes a line, and returns it without its end. */
 static struct slice take_line(struct slice *text)
 {
@@ -33,6 +24,41 @@ static struct slice take_line(struct slice *text)
 static bool starts_with(struct slice line, struct slice start)
 {
     return slice_equal(slice_head(line, start.length), start);
+}
+
+static bool declares_sdp(struct slice line)
+{
+    const char *colon = slice_find(line, ':');
+
+    if (!colon ||
+        !slice_equal_nocase(sip_trim(slice_between(line.data, colon)), SLICE("Content-Type")))
+        return false;
+    struct slice type = sip_trim(slice_between(colon + 1, slice_end(line)));
+    return slice_equal_nocase(slice_head(type, strlen(SDP_TYPE)), SLICE(SDP_TYPE));
+}
+
+/* The body, or the rest of its first SDP part. No line of SDP begins like a boundary. */
+static struct slice sdp_of(const struct sip_message *message)
+{
+    struct slice rest = sip_message_body(message);
+
+    if (has_type(message, SLICE(SDP_TYPE)))
+        return rest;
+    if (!has_type(message, SLICE("multipart/")))
+        return SLICE_NONE;
+    while (rest.length > 0) {
+        if (declares_sdp(take_line(&rest))) {
+            const char *boundary = slice_search(rest, SLICE("\n--"));
+
+            return boundary ? slice_between(rest.data, boundary) : rest;
+        }
+    }
+    return SLICE_NONE;
+}
+
+bool sdp_is_present(const struct sip_message *message)
+{
+    return sdp_of(message).length > 0;
 }
 
 static struct slice origin_of(struct slice sdp)
@@ -133,7 +159,7 @@ int sdp_refuse(struct container *container, struct sip_message *message,
 
     writer_put(&writer,
                SLICE("v=0\r\no=- 1 1 IN IP4 0.0.0.0\r\ns=-\r\nc=IN IP4 0.0.0.0\r\nt=0 0\r\n"));
-    for (struct slice rest = sip_message_body(offer); rest.length > 0;) {
+    for (struct slice rest = sdp_of(offer); rest.length > 0;) {
         struct slice line = take_line(&rest);
         struct slice port = word_of(line, 1);
 

@@ -2,6 +2,7 @@
 
 #include "container/contact.h"
 #include "container/tracking.h"
+#include "container/ua/client.h"
 #include "container/ua/compose.h"
 #include "container/ua/exchange.h"
 #include "container/ua/reliable.h"
@@ -12,7 +13,6 @@
 #include "sipstack/message/edit.h"
 
 enum {
-    TAG_DIGITS = 16,
     LONGEST_RETRY_AFTER_S = 10,
 };
 
@@ -96,11 +96,11 @@ static int make_response(struct sip_request *request, struct sip_session **sip, 
         request->is_initial && !sip_status_is_failure(status) &&
         (request->method == SIP_METHOD_INVITE || sip_status_is_final(status)) &&
         sip_usage_creates_dialog(container_settings(container), request->message);
-    char text[TAG_DIGITS];
+    char text[LEG_TAG_DIGITS];
     struct writer tag = writer_on(text, sizeof(text));
 
     if (!leg && request->is_initial)
-        writer_put_hex(&tag, runtime_random(container->stack.runtime), TAG_DIGITS);
+        writer_put_hex(&tag, runtime_random(container->stack.runtime), LEG_TAG_DIGITS);
     *made = build(request, status, phrase,
                   leg                   ? sip_dialog_tag(leg->dialog, SIP_CALLEE)
                   : request->is_initial ? writer_text(&tag)
@@ -125,9 +125,17 @@ int ua_server_open_dialog(struct sip_session *sip)
         sip->is_bound || request->has_verdict)
         return -ENOTCONN;
     int error = make_response(request, &sip, SIP_OK, SLICE_NONE, NULL, &unsent);
-    if (!error)
-        sip_message_release(unsent);
-    return error;
+    if (error)
+        return error;
+    sip_message_release(unsent);
+
+    /* RFC 6665 §4.4.1: the NOTIFY establishes the dialog, whichever one the 2xx is then sent in. */
+    struct sip_stack *stack = &request->container->stack;
+    struct sip_dialog *dialog = sip->details->leg->dialog;
+    dialog->state = SIP_DIALOG_CONFIRMED;
+    sip->state = SIP_SESSION_CONFIRMED;
+    sip_dialog_end_in(stack, dialog, 2 * sip_timeout_ms(stack->node->settings));
+    return 0;
 }
 
 void ua_server_keep_tag(const struct sip_request *request, struct sip_message *refusal)
@@ -276,6 +284,8 @@ bool ua_server_admit(struct sip_request *request)
         !leg->dialog->has_invite_usage)
         sip->state = SIP_SESSION_CONFIRMED;
     if (request->method == SIP_METHOD_BYE) {
+        /* §13.2.2.4: every 2xx is acknowledged, and the application no longer can. */
+        ua_client_acknowledge(leg);
         reliable_stop(leg);
         leg_end_call(leg);
     }

@@ -205,19 +205,29 @@ int session_timer_proxy_request(const struct sip_session *sip, struct sip_messag
     return error;
 }
 
-void session_timer_proxy_response(const struct sip_request *request, struct sip_message *response)
+/* What the request went on with, or 0 if its sender cannot refresh. A refresh goes on unchanged. */
+static uint32_t proxied_interval(const struct sip_details *details,
+                                 const struct sip_request *request)
 {
-    struct sip_details *details = request->session->details;
     enum refresher refresher;
 
-    if (!has_timer(request->session) || request->method != SIP_METHOD_INVITE ||
+    if (!supports_timer(request->message))
+        return 0;
+    return request->is_initial ? agree_interval(details, request->message, &refresher)
+                               : interval_of(request->message, &refresher);
+}
+
+void session_timer_proxy_response(const struct sip_session *sip, const struct sip_request *request,
+                                  struct sip_message *response)
+{
+    struct sip_details *details = sip->details;
+
+    if (!has_timer(sip) || !sip_usage_refreshes_session(request->method) ||
         !sip_status_is_success(response->status))
         return;
     /* The request is gone by the time that its 2xx is repeated. */
     if (request->message)
-        details->timer_agreed_s = supports_timer(request->message)
-                                      ? agree_interval(details, request->message, &refresher)
-                                      : 0;
+        details->timer_agreed_s = proxied_interval(details, request);
     if (details->timer_agreed_s && !sip_message_field(response, SIP_HEADER_SESSION_EXPIRES) &&
         set_interval(response, details->timer_agreed_s, REFRESHER_UAC) == 0)
         sip_message_enlist(response, SIP_HEADER_REQUIRE, SLICE("timer"));

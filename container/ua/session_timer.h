@@ -19,6 +19,7 @@ int session_timer_answer(struct leg *leg, const struct sip_message *request,
 
 /* As a proxy (§8): asks for a timer, and completes a 2xx from a callee that knows none. */
 int session_timer_proxy_request(const struct sip_session *sip, struct sip_message *request);
-void session_timer_proxy_response(const struct sip_request *request, struct sip_message *response);
+void session_timer_proxy_response(const struct sip_session *sip, const struct sip_request *request,
+                                  struct sip_message *response);
 
 void session_timer_expire(struct timer *timer);

@@ -423,3 +423,66 @@ TEST(the_origins_version_rises_by_one_for_each_change_of_sdp)
     call_ends(&call);
     rig_finish();
 }
+
+/* Pending responses */
+
+static void note_pending(const struct sip_session *sip)
+{
+    const struct sip_message *pending = ua_pending_response(sip);
+
+    note(pending ? text_copy(sip_header_get(pending, "X-Name", 0)) : "none");
+}
+
+static int forward_to_callee(struct app_session *session, struct sip_request *request)
+{
+    struct sip_request *outgoing;
+    int error = b2bua_forward_request(request, &outgoing);
+
+    (void)session;
+    if (error)
+        return error;
+    send_to(outgoing, callee);
+    note_pending(sip_request_session(outgoing));
+    return 0;
+}
+
+static int confirm_pending(struct app_session *session, struct sip_response *response)
+{
+    struct sip_session *sip = sip_response_session(response);
+    struct sip_request *request;
+
+    (void)session;
+    if (sip_request_method(sip_response_request(response)) != SIP_METHOD_INVITE)
+        return 0;
+    note_pending(sip);
+    if (ua_is_reliable(response)) {
+        ua_create_prack(sip, &request);
+    } else {
+        ua_hang_up(b2bua_linked_session(sip));
+        ua_hang_up(sip);
+    }
+    note_pending(sip);
+    return 0;
+}
+
+TEST(a_response_is_pending_until_its_prack_or_ack)
+{
+    static const struct app_type confirmer = {
+        .name = "test",
+        .handlers = {.on_request = forward_to_callee, .on_response = confirm_pending},
+    };
+
+    start_with(&confirmer);
+    struct call call = call_starts(caller, callee, supporting_100rel());
+    CHECK_TEXT(take_events(), "none ");
+    sends(callee, with_header(response_to(callee, call.invite, 183),
+                              "Require: 100rel\r\nRSeq: 1\r\nX-Name: progress"));
+    CHECK_TEXT(take_events(), "progress none ");
+    answers(callee, gets(callee, "PRACK"), 200);
+    sends(callee, with_header(response_to(callee, call.invite, 200), "X-Name: answer"));
+    CHECK_TEXT(take_events(), "answer none ");
+    gets(callee, "ACK");
+    answers(callee, gets(callee, "BYE"), 200);
+    sends(caller, ack_of(call.sent, gets(caller, "480")));
+    rig_finish();
+}
