@@ -24,6 +24,7 @@ enum {
 
 #define NEVER UINT64_MAX
 #define CALLER_URI "<sip:caller"
+#define SDP "v=0\r\no=- 1 1 IN IP4 198.18.0.9\r\ns=-\r\nt=0 0\r\nm=audio 4000 RTP/AVP 0\r\n"
 
 /* A message that is sent until it is answered. */
 struct repeater {
@@ -36,6 +37,7 @@ struct repeater {
 /* One end's view of a dialog. */
 struct dialog {
     const char *made_by; /* the peer's INVITE or response */
+    struct repeater prack;
     struct repeater bye;
     bool is_confirmed;
     bool has_ended;
@@ -57,7 +59,8 @@ struct client {
 
 struct server {
     struct peer *peer;
-    const char *response; /* the latest */
+    const char *response;    /* the latest */
+    struct repeater ringing; /* reliably */
     struct repeater answering;
     struct dialog dialog;
     uint64_t rings_at;
@@ -95,7 +98,8 @@ static struct simulation {
 } world;
 
 static struct tally {
-    unsigned connected, cancelled, rejected, early_byes, caller_byes, callee_byes, late_answers;
+    unsigned connected, cancelled, rejected, early_byes, caller_byes, callee_byes, late_answers,
+        pracks;
 } tally;
 
 /* What a failure is reported under. */
@@ -248,12 +252,28 @@ static void client_take_answer(struct client *client, const char *answer)
         hang_up(caller, dialog);
 }
 
+/* RFC 3262 §4. A callee rings only once, so any other in its dialog is a copy. */
+static void client_take_reliable(struct client *client, const char *ringing)
+{
+    struct dialog *dialog = dialog_of(client, ringing, "To");
+
+    if (dialog->made_by || client->final_status)
+        return;
+    dialog->made_by = ringing;
+    tally.pracks++;
+    start_repeating(caller, &dialog->prack,
+                    with_header(in_dialog(caller, ringing, "PRACK"),
+                                text_format("RAck: %s 1 INVITE", header(ringing, "RSeq"))));
+}
+
 static void client_take_response(struct client *client, const char *response, unsigned status)
 {
     client->inviting.message = NULL;
     client->is_proceeding = true;
     if (status == 180)
         client->ringing = response;
+    if (status == 180 && header(response, "RSeq"))
+        client_take_reliable(client, response);
     if (status < 200)
         return;
     if (status == 200)
@@ -281,20 +301,22 @@ static void client_receive(struct simulated_call *call, const char *message)
         client_take_response(client, message, strtoul(kind, NULL, 10));
     } else if (strstr(kind, " CANCEL")) {
         client->cancelling.message = NULL;
-    } else if (!strstr(kind, " BYE")) {
-        test_fail("the caller got:\n%s", message);
-    } else if (!begins(kind, "1")) {
+    } else if (strstr(kind, " PRACK") && !begins(kind, "1")) {
+        dialog_of(client, message, "To")->prack.message = NULL;
+    } else if (strstr(kind, " BYE") && !begins(kind, "1")) {
         dialog_of(client, message, "To")->bye.message = NULL;
+    } else if (!begins(kind, "100")) {
+        test_fail("the caller got:\n%s", message);
     }
 }
 
 static void client_quit(struct client *client)
 {
-    struct dialog *dialog = &client->dialogs[0];
-
-    if (is_up(dialog)) {
-        tally.caller_byes++;
-        hang_up(caller, dialog);
+    for (size_t i = 0; i < CALLEES; i++) {
+        if (is_up(&client->dialogs[i])) {
+            tally.caller_byes++;
+            hang_up(caller, &client->dialogs[i]);
+        }
     }
     /* RFC 3261 §9.1: CANCEL waits for a provisional response. */
     if (client->final_status || client->has_withdrawn || !client->is_proceeding)
@@ -302,8 +324,8 @@ static void client_quit(struct client *client)
     client->has_withdrawn = true;
     if (client->prefers_bye && client->ringing) {
         tally.early_byes++;
-        dialog->made_by = client->ringing;
-        hang_up(caller, dialog);
+        client->dialogs[0].made_by = client->ringing;
+        hang_up(caller, &client->dialogs[0]);
     } else {
         start_repeating(caller, &client->cancelling, cancel_of(client->invite));
     }
@@ -322,8 +344,10 @@ static void client_act(struct simulated_call *call)
         client_quit(client);
     require(call, repeat(caller, &client->inviting), "INVITE had no response");
     require(call, repeat(caller, &client->cancelling), "CANCEL had no response");
-    for (size_t i = 0; i < CALLEES; i++)
+    for (size_t i = 0; i < CALLEES; i++) {
+        require(call, repeat(caller, &client->dialogs[i].prack), "PRACK had no response");
         require(call, repeat(caller, &client->dialogs[i].bye), "the caller's BYE had no response");
+    }
 }
 
 /* A callee */
@@ -333,10 +357,18 @@ static void server_respond(struct server *server, unsigned status)
     if (server->final_status)
         return;
     server->response = response_to(server->peer, server->dialog.made_by, status);
+    if (status > 100 && status <= 200 && *body_of(server->dialog.made_by))
+        server->response = with_body(server->response, "application/sdp", SDP);
+    if (status == 180 && header(server->dialog.made_by, "Supported") && chance(70)) {
+        server->response = with_header(server->response, "Require: 100rel\r\nRSeq: 7");
+        start_repeating(server->peer, &server->ringing, server->response);
+        return;
+    }
     if (status < 200) {
         transmit(server->peer, server->response);
         return;
     }
+    server->ringing.message = NULL;
     server->final_status = status;
     server->dialog.is_confirmed = status == 200;
     start_repeating(server->peer, &server->answering, server->response);
@@ -368,6 +400,9 @@ static void server_receive(struct simulated_call *call, struct server *server, c
         if (server->answering.message && call->callee_quits)
             server->quits_at = soon();
         server->answering.message = NULL;
+    } else if (!strcmp(kind, "PRACK")) {
+        server->ringing.message = NULL;
+        transmit(server->peer, response_to(server->peer, message, 200));
     } else if (!strcmp(kind, "CANCEL") || !strcmp(kind, "BYE")) {
         require(call, world.callees > 1 || rig.now >= call->client.quits_at,
                 "the callee was told to end a call that the caller still wants");
@@ -391,7 +426,12 @@ static void server_act(struct simulated_call *call, struct server *server)
         server->rings_at = NEVER;
         server_respond(server, 180);
     }
-    if (rig.now >= server->answers_at) {
+    if (!repeat(server->peer, &server->ringing)) {
+        require(call, false, "a reliable response had no PRACK");
+        server_respond(server, 500);
+    }
+    /* RFC 3262 §3: a 2xx waits for the PRACK of an earlier answer. */
+    if (rig.now >= server->answers_at && !server->ringing.message) {
         server->answers_at = NEVER;
         server_respond(server, chance(80) ? 200 : failures[below(COUNT_OF(failures))]);
     }
@@ -427,7 +467,8 @@ static const char *unfinished_business(const struct simulated_call *call)
         if (server->dialog.made_by && !server->final_status)
             return "a callee is still ringing";
         if (client->cancelling.message || client->dialogs[i].bye.message ||
-            server->answering.message || server->dialog.bye.message)
+            client->dialogs[i].prack.message || server->answering.message ||
+            server->dialog.bye.message)
             return "a message is still being repeated";
     }
     return NULL;
@@ -470,15 +511,28 @@ static bool tick(void)
     return is_busy || world.in_flight;
 }
 
+static const char *random_invite(size_t number)
+{
+    const char *invite =
+        replaced(request_from(caller, "INVITE"), CALLER_URI, text_format(CALLER_URI "%zu", number));
+
+    if (chance(30))
+        return invite;
+    if (chance(60))
+        invite = with_header(invite, "Supported: 100rel");
+    return with_body(invite, "application/sdp", SDP);
+}
+
 static void add_call(void)
 {
     const size_t number = world.call_count++;
     const unsigned quitters = 1 + below(3);
+    const char *invite = random_invite(number);
+    const uint64_t starts_at = soon();
 
     world.calls[number] = (struct simulated_call){
-        .client = {.invite = replaced(request_from(caller, "INVITE"), CALLER_URI,
-                                      text_format(CALLER_URI "%zu", number)),
-                   .starts_at = soon(),
+        .client = {.invite = invite,
+                   .starts_at = starts_at,
                    .quits_at = NEVER,
                    .prefers_bye = world.callees == 1 && chance(50)},
         .servers = {{.peer = callee, .quits_at = NEVER}, {.peer = callee2, .quits_at = NEVER}},
@@ -578,6 +632,7 @@ TEST(both_ends_agree_that_each_call_is_over)
     CHECK(tally.caller_byes > calls / 25);
     CHECK(tally.callee_byes > calls / 10);
     CHECK(tally.early_byes > calls / 200);
+    CHECK(tally.pracks > calls / 25);
     CHECK(tally.late_answers > calls / 50);
 }
 
