@@ -138,8 +138,10 @@ static void let_go(struct branch *branch, struct sip_dialog *dialog)
 {
     struct sip_dialog **link = &branch->dialogs;
 
-    while (*link != dialog)
+    while (*link && *link != dialog)
         link = &(*link)->sibling;
+    if (!*link)
+        return;
     *link = dialog->sibling;
     sip_dialog_release(&branch->request->container->stack, dialog);
 }
@@ -163,7 +165,7 @@ int tracking_response(struct branch *branch, struct sip_response *response)
 
     if (sip_status_is_failure(message->status))
         end_dialogs(branch, SIP_DIALOG_AWAITED);
-    bool is_early = message->method == SIP_METHOD_INVITE && message->to_tag.data &&
+    bool is_early = message->method == SIP_METHOD_INVITE && message->to_tag.length > 0 &&
                     !sip_status_is_final(message->status);
     if (!branch->is_tracked || !(succeeded || is_early))
         return 0;
