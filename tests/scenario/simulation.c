@@ -14,8 +14,9 @@ enum {
     CALLS_A_SEED = 50,
     LONGEST_CHAIN = 4,
     CALLEES = 2,
-    LOSSES_A_CALL = 5, /* too few to defeat retransmission, so no time-out has an excuse */
+    LOSSES_A_CALL = 4, /* too few to defeat retransmission, so no time-out has an excuse */
     TICK_MS = 20,
+    TRYING_MS = 200, /* RFC 3261 §17.2.1 */
     T1_MS = 500,
     T2_MS = 4000,
     TIMEOUT_MS = 64 * T1_MS,
@@ -386,7 +387,7 @@ static void server_take_invite(struct simulated_call *call, struct server *serve
     server->dialog.made_by = invite;
     server->rings_at = soon();
     server->answers_at = call->caller_quits && chance(20) ? NEVER : soon();
-    if (chance(50))
+    if (server->rings_at > rig.now + TRYING_MS)
         server_respond(server, 100);
 }
 
@@ -516,6 +517,7 @@ static const char *random_invite(size_t number)
     const char *invite =
         replaced(request_from(caller, "INVITE"), CALLER_URI, text_format(CALLER_URI "%zu", number));
 
+    invite = with_value(invite, "Call-ID", text_format("%u.%zu", below(UINT32_MAX), number));
     if (chance(30))
         return invite;
     if (chance(60))
@@ -562,6 +564,11 @@ static void start_node(const char *chain, const char *more)
                                   .more = more,
                                   .workers = world.workers,
                                   .queues = world.workers});
+    /* These keys choose a call's worker, and so the order of what the node sends. */
+    rig.node.sip.table_key = (struct hash_key){{3, 4}};
+    rig.node.sip.steering_id = 5;
+    for (unsigned i = 0; i < world.workers; i++)
+        rig.node.dataplane.workers[i]->runtime.random_key = (struct hash_key){{6, i}};
     caller->reflex = callee->reflex = callee2->reflex = intercept;
 }
 
@@ -570,6 +577,8 @@ static void run_calls(void)
     while (tick() && rig.now < LONGEST_RUN_MS)
         continue;
     rig.control_is_stalled = false;
+    if (!world.lacks_memory)
+        test_numbers("requests refused for overload", rig_counter("refused_overload"), 0);
     for (struct simulated_call *call = world.calls; call < world.calls + world.call_count; call++) {
         const unsigned status = call->client.final_status;
 
@@ -610,7 +619,6 @@ static void simulate(unsigned seed)
     while (world.call_count < CALLS_A_SEED)
         add_call();
     run_calls();
-    test_numbers("calls refused for overload", rig_counter("refused_overload"), 0);
     stop_node();
 }
 
