@@ -9,9 +9,10 @@ struct b2bua_settings {
     uint32_t max_duration_s;
 };
 
-/* In each SIP session downstream. */
+/* In each SIP session. */
 struct attempt {
-    size_t next_hop;
+    uint32_t next_hop;    /* downstream; upstream it is 0 */
+    bool has_credentials; /* upstream */
 };
 
 static const struct setting settings_table[] = {
@@ -72,10 +73,20 @@ static int try_hop(const struct b2bua_settings *settings, struct sip_request *re
     return error;
 }
 
+static bool has_credentials(const struct sip_request *request)
+{
+    const struct sip_message *message = sip_request_message(request);
+
+    return sip_header_get(message, "Proxy-Authorization", 0).data ||
+           sip_header_get(message, "Authorization", 0).data;
+}
+
 static int on_request(struct app_session *session, struct sip_request *request)
 {
+    struct attempt *attempt = sip_session_data(sip_request_session(request));
     int error = ask_for_timer(app_settings(session), request);
 
+    attempt->has_credentials = has_credentials(request);
     return error ? error : try_hop(app_settings(session), request, 0);
 }
 
@@ -95,13 +106,19 @@ static int on_prack(struct app_session *session, struct sip_request *prack)
                : 0;
 }
 
-/* For its sender the call is over, so the answer does not wait for the other leg's. */
+/*
+ * For its sender the call is over, so the answer does not wait for the other leg's; unless the
+ * call was authenticated, as then the BYE may be challenged too.
+ */
 static int on_bye(struct app_session *session, struct sip_request *bye)
 {
-    const struct sip_session *other = b2bua_linked_session(sip_request_session(bye));
+    struct sip_session *sip = sip_request_session(bye);
+    const struct attempt *attempt = sip_session_data(sip);
+    const struct sip_session *other = b2bua_linked_session(sip);
 
-    if (other && sip_session_state(other) == SIP_SESSION_CONFIRMED)
-        on_subsequent_request(session, bye);
+    if (other && sip_session_state(other) >= SIP_SESSION_CONFIRMED &&
+        on_subsequent_request(session, bye) == 0 && attempt->has_credentials)
+        return 0;
     return sip_request_respond(bye, SIP_OK, NULL, NULL);
 }
 

@@ -4,7 +4,7 @@ container_library = static_library('container',
     'diversion.c', 'egress.c', 'ingress.c', 'message_api.c', 'path.c', 'proxy.c', 'proxy_api.c',
     'redirect.c', 'request.c', 'request_api.c', 'route.c', 'routing.c', 'selection.c', 'session.c',
     'session_api.c', 'stranger.c', 'targeting.c', 'timers.c', 'tracking.c', 'translation.c',
-    'ua/b2bua.c', 'ua/client.c', 'ua/compose.c', 'ua/control.c', 'ua/exchange.c', 'ua/leg.c',
+    'ua/b2bua.c', 'ua/client.c', 'ua/compose.c', 'ua/control.c', 'ua/credentials.c', 'ua/exchange.c', 'ua/leg.c',
     'ua/referral.c',
     'ua/reliable.c', 'ua/requests.c', 'ua/sdp.c', 'ua/server.c', 'ua/session_timer.c'),
   dependencies: [sipstack, router])

@@ -258,6 +258,10 @@ enum sip_reason tracking_choose_hop(struct container *container, const struct si
     if (failure || endpoint_equal(&hop.peer, &other->flow.peer) ||
         network_select(node->network, &hop.peer, other->flow.listener, &entry->next_hop) < 0)
         entry->next_hop = other->flow;
+    /* A stranger's Contact or Record-Route must not aim a user agent at a trusted network. */
+    if (dialog->ends[entry->sender] && !network_trusts(node->network, &other->flow) &&
+        network_trusts(node->network, &entry->next_hop))
+        entry->next_hop = other->flow;
     return SIP_REASON_NONE;
 }
 

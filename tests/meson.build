@@ -24,6 +24,7 @@ executable('scenario-tests',
   files(
     'scenario/access.c',
     'scenario/applications.c',
+    'scenario/b2bua_access.c',
     'scenario/b2bua_calls.c',
     'scenario/b2bua_forks.c',
     'scenario/b2bua_offers.c',

@@ -1,6 +1,7 @@
 /* The B2BUA helper of container/api/b2bua.h. */
 #include "container/proxy.h"
 #include "container/translation.h"
+#include "container/ua/credentials.h"
 #include "container/ua/exchange.h"
 #include "container/ua/referral.h"
 #include "container/ua/requests.h"
@@ -84,9 +85,9 @@ static int negotiate_reliability(struct sip_message *invite, const struct sip_me
 
 static int adapt(struct sip_request *incoming, struct sip_request *outgoing)
 {
-    int error = 0;
+    int error = credentials_sort(incoming, outgoing->message, outgoing->exchange->attempts);
 
-    if (outgoing->method == SIP_METHOD_INVITE)
+    if (!error && outgoing->method == SIP_METHOD_INVITE)
         error = negotiate_reliability(outgoing->message, incoming->message);
     if (!error && outgoing->is_initial)
         error = translate_name(outgoing, SIP_HEADER_REPLACES);
@@ -109,7 +110,8 @@ static uint64_t seed_for(const struct sip_request *request, const struct endpoin
     uint64_t place = (uint64_t)ip_address_v4(&hop->address) << 32 | hop->port << 16 |
                      request->depth << 8 | request->exchange->attempts;
 
-    return sip_stack_hash(stack, message->call_hash + place, message->uri);
+    return sip_stack_hash(
+        stack, sip_stack_hash(stack, message->call_hash + place, message->from_tag), message->uri);
 }
 
 static int forward_initial(struct sip_request *request, struct sip_request **created)
@@ -139,7 +141,7 @@ static int forward_initial(struct sip_request *request, struct sip_request **cre
         return error;
 
     struct sip_request *outgoing = *created;
-    request->exchange->attempts++;
+    outgoing->exchange->attempts = request->exchange->attempts++;
     ua_set_directive(outgoing, ROUTER_CONTINUE, sip);
     outgoing->entry->is_trusted = sip_request_is_trusted(request);
     outgoing->exchange->hop = before.hop;
@@ -238,7 +240,7 @@ int b2bua_forward_request(struct sip_request *request, struct sip_request **crea
     /* RFC 7332: Max-Forwards is carried over, so a loop through B2BUAs ends too. */
     bool is_spent =
         slice_to_number(sip_message_value(request->message, SIP_HEADER_MAX_FORWARDS), 0, &zero);
-    if (request->is_initial && is_spent) {
+    if (is_spent && request->method != SIP_METHOD_ACK && request->method != SIP_METHOD_BYE) {
         request->refusal = SIP_REASON_TOO_MANY_HOPS;
         return -EPROTO;
     }
@@ -336,6 +338,8 @@ int b2bua_forward_response(struct sip_response *response, struct sip_message **c
         pass_reliability(incoming, response, made);
     else if (incoming->method == SIP_METHOD_INVITE && sip_status_is_success(source->status))
         repeat_early_answer(incoming, leg_of(response->session), made);
+    else if (sip_status_is_failure(source->status))
+        credentials_mark(incoming, made, response->request->exchange->attempts);
     if (created)
         *created = made;
     return 0;

@@ -78,8 +78,8 @@ bool ua_client_prepare(struct sip_request *request)
     }
     if (request->dialog)
         refusal = prepare_in_dialog(request);
-    if (!refusal &&
-        (sdp_follow(sip, request->message) < 0 || session_timer_request(sip, request->message) < 0))
+    if (!refusal && (sdp_keep_before(request) < 0 || sdp_follow(sip, request->message) < 0 ||
+                     session_timer_request(sip, request->message) < 0))
         refusal = SIP_REASON_OVERLOAD;
     if (!refusal && request->method == SIP_METHOD_ACK && leg && !request->exchange->is_hidden)
         remember_ack(leg, request->message);
@@ -212,6 +212,21 @@ static bool take_progress(struct sip_request *request, struct leg *leg,
     return true;
 }
 
+/* What a failure in a dialog changes, before anyone can send the request again. */
+static void take_failure(struct sip_request *request, struct leg *leg,
+                         const struct sip_message *response)
+{
+    sdp_withdraw(request);
+    if (response->status != SIP_UNAUTHORIZED &&
+        response->status != SIP_PROXY_AUTHENTICATION_REQUIRED)
+        return;
+    if (request->method == SIP_METHOD_BYE)
+        leg->bye_was_challenged = true;
+    /* The container has no credentials for its refresh, but the peer has shown itself alive. */
+    if (request->exchange->is_hidden && sip_usage_refreshes_session(request->method))
+        session_timer_answered(leg, response);
+}
+
 static void finish_unseen(struct sip_request *request, struct leg *leg, bool succeeded)
 {
     if (!leg)
@@ -226,16 +241,13 @@ static void finish_unseen(struct sip_request *request, struct leg *leg, bool suc
 
 static void finish_failure(struct sip_request *request, struct leg *leg, unsigned status)
 {
-    struct container *container = request->container;
-
     if (request->is_initial)
         request->exchange->is_unwanted = true;
     if (!leg || request->is_initial)
         return;
-    /* §12.2.1.2. A challenged BYE ends the dialog soon, whether or not it is sent again. */
+    /* §12.2.1.2. */
     if (request->method == SIP_METHOD_BYE)
-        sip_dialog_end_in(&container->stack, leg->dialog,
-                          sip_timeout_ms(container_settings(container)));
+        leg_end_soon(leg);
     else if (status == SIP_REQUEST_TIMEOUT && sip_usage_refreshes_session(request->method))
         ua_hang_up(leg->sip);
 }
@@ -255,6 +267,8 @@ void ua_client_receive(struct sip_request *request, struct sip_response *respons
     }
     if (leg && !sip_status_is_failure(status) && !take_progress(request, leg, response))
         return;
+    if (leg && sip_status_is_failure(status) && !request->is_initial)
+        take_failure(request, leg, response->message);
     if (status == SIP_SESSION_INTERVAL_TOO_SMALL && session_timer_retry(request, response))
         return;
 

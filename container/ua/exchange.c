@@ -3,6 +3,7 @@
 #include <rte_common.h>
 
 #include "container/proxy.h"
+#include "container/ua/leg.h"
 #include "container/ua/reliable.h"
 
 struct exchange *exchange_open(struct sip_request *request)
@@ -65,45 +66,62 @@ void exchange_close(struct sip_request *request)
         reliable_forget(request);
 }
 
-struct sip_request *ua_pending_request(const struct sip_session *sip, enum ua_side side,
-                                       size_t index)
+/* The initial request comes first, and is listed only with the first of the sessions it has. */
+static struct sip_request *next_pending(const struct sip_session *sip, enum ua_side side,
+                                        const struct sip_request *previous)
 {
     const bool is_outgoing = side == UA_OUTGOING;
     struct sip_request *initial = sip->request;
+    const struct exchange *exchange = sip->details ? sip->details->exchanges : NULL;
 
-    /* The initial request is listed only with the first of the sessions that it has. */
-    if (initial && initial->is_outgoing == is_outgoing && !initial->has_verdict && index-- == 0)
+    if (!previous && initial && initial->is_outgoing == is_outgoing && !initial->has_verdict)
         return initial;
-    for (const struct exchange *exchange = sip->details ? sip->details->exchanges : NULL; exchange;
-         exchange = exchange->next) {
+    if (previous && previous != initial)
+        exchange = previous->exchange->next;
+    for (; exchange; exchange = exchange->next) {
         struct sip_request *request = exchange->request;
 
         if (request != initial && request->is_outgoing == is_outgoing && !request->has_verdict &&
-            request->state + is_outgoing > REQUEST_ARRIVED && index-- == 0)
+            request->state + is_outgoing > REQUEST_ARRIVED)
             return request;
     }
     return NULL;
 }
 
+struct sip_request *ua_pending_request(const struct sip_session *sip, enum ua_side side,
+                                       size_t index)
+{
+    struct sip_request *request = next_pending(sip, side, NULL);
+
+    while (request && index-- > 0)
+        request = next_pending(sip, side, request);
+    return request;
+}
+
 struct sip_request *exchange_find(const struct sip_session *sip, enum ua_side side,
                                   enum sip_method method)
 {
-    struct sip_request *request;
+    struct sip_request *request = next_pending(sip, side, NULL);
 
-    for (size_t i = 0; (request = ua_pending_request(sip, side, i)); i++)
-        if (request->method == method)
-            break;
+    while (request && request->method != method)
+        request = next_pending(sip, side, request);
     return request;
 }
 
 bool exchange_has_open_offer(const struct sip_session *sip, enum ua_side side)
 {
-    const struct sip_request *request;
+    const struct sip_request *request = next_pending(sip, side, NULL);
 
-    for (size_t i = 0; (request = ua_pending_request(sip, side, i)); i++)
-        if (request->exchange && request->exchange->has_open_offer)
-            break;
+    while (request && !(request->exchange && request->exchange->has_open_offer))
+        request = next_pending(sip, side, request);
     return request;
+}
+
+/* RFC 5057: a subscription in the dialog goes on after the call. */
+static bool outlasts_call(const struct sip_request *request)
+{
+    return request->method == SIP_METHOD_BYE ||
+           (request->method == SIP_METHOD_NOTIFY && leg_alive(request->session));
 }
 
 void exchange_refuse_pending(struct sip_session *sip, enum sip_reason reason)
@@ -112,7 +130,7 @@ void exchange_refuse_pending(struct sip_session *sip, enum sip_reason reason)
          exchange = exchange->next) {
         struct sip_request *request = exchange->request;
 
-        if (!request->is_outgoing && request != sip->request && request->method != SIP_METHOD_BYE)
+        if (!request->is_outgoing && request != sip->request && !outlasts_call(request))
             request_refuse(request, reason);
     }
 }

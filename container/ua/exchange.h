@@ -8,10 +8,13 @@ struct exchange {
     struct exchange *next;
     struct sip_request *request;
     struct sip_request *linked;
-    struct text *refer_to; /* translated */
-    struct endpoint hop;   /* of an outgoing initial request */
-    uint8_t directive;     /* likewise; enum router_directive */
-    uint8_t attempts;      /* how many requests it has been forwarded as */
+    union {
+        struct text *refer_to;   /* of an incoming request; translated */
+        struct text *sdp_before; /* of an outgoing offer: what holds if it is rejected */
+    };
+    struct endpoint hop; /* of an outgoing initial request */
+    uint8_t directive;   /* likewise; enum router_directive */
+    uint8_t attempts;    /* how often it was forwarded; if outgoing, how often before this */
     bool is_retargeted : 1;
     bool is_hidden : 1;   /* the container sent it, and takes its responses */
     bool is_unwanted : 1; /* a 2xx is to be acknowledged and ended */

@@ -179,6 +179,17 @@ void leg_end_call(struct leg *leg)
     sip_session_terminate(leg->sip);
 }
 
+void leg_end_soon(struct leg *leg)
+{
+    struct container *container = leg_container(leg);
+
+    /* A late ACK must not give it a whole lifetime. */
+    if (leg->dialog->state == SIP_DIALOG_ANSWERED)
+        leg->dialog->state = SIP_DIALOG_CONFIRMED;
+    sip_dialog_end_in(&container->stack, leg->dialog,
+                      sip_timeout_ms(container_settings(container)));
+}
+
 void leg_stop(struct leg *leg)
 {
     reliable_stop(leg);

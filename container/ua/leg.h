@@ -22,6 +22,7 @@ struct leg {
     struct referrals *referrals; /* see referral.h */
     bool call_has_ended : 1;     /* BYE has been made or received */
     bool is_unwanted : 1;        /* it is early, and is to be ended if it is answered */
+    bool bye_was_challenged : 1; /* and may be sent again */
     bool peer_allows_update : 1;
     bool is_refresher : 1;
     bool awaits_ack : 1;
@@ -111,6 +112,9 @@ bool ua_has_another_early_dialog(const struct sip_session *sip);
 
 /* The call is over, though a subscription may keep the dialog. */
 void leg_end_call(struct leg *leg);
+
+/* A BYE has failed. If it was challenged, the dialog waits a while for it to be sent again. */
+void leg_end_soon(struct leg *leg);
 
 /* The dialog is ending: nothing more is repeated or waited for. */
 void leg_stop(struct leg *leg);

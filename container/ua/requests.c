@@ -61,10 +61,10 @@ int requests_create_initial(struct app_session *session, struct composition comp
     composition.call_id = write_call_id(&container->stack, seed, call_id);
     composition.from[2] = SLICE(";tag=");
     composition.from[3] = composition.from_tag = writer_text(&tag_writer);
-    composition.has_contact = sip_usage_creates_dialog(
-        container_settings(container),
-        &(struct sip_message){.method = sip_method_from_name(composition.method),
-                              .method_name = composition.method});
+    const struct sip_message kind = {.method = sip_method_from_name(composition.method),
+                                     .method_name = composition.method};
+    composition.has_contact = kind.method == SIP_METHOD_NOTIFY ||
+                              sip_usage_creates_dialog(container_settings(container), &kind);
 
     int error = send_initial(sip, compose_request(container, &composition, source), created);
     if (error)
@@ -109,7 +109,8 @@ static int check_in_dialog(const struct leg *leg, enum sip_method method)
 {
     const struct sip_session *sip = leg->sip;
 
-    if (leg->call_has_ended && method != SIP_METHOD_NOTIFY && method != SIP_METHOD_SUBSCRIBE)
+    if (leg->call_has_ended && method != SIP_METHOD_NOTIFY && method != SIP_METHOD_SUBSCRIBE &&
+        !(method == SIP_METHOD_BYE && leg->bye_was_challenged))
         return -ENOTCONN;
     if (method == SIP_METHOD_BYE && leg->role == SIP_CALLEE && sip->state < SIP_SESSION_CONFIRMED)
         return -EPERM; /* §15 */
@@ -139,8 +140,10 @@ int requests_create_in_dialog(struct sip_session *sip, struct slice name,
     if (error)
         return error;
     leg->local_cseq++;
-    if (method == SIP_METHOD_BYE)
+    if (method == SIP_METHOD_BYE) {
+        leg->bye_was_challenged = false;
         leg_end_call(leg);
+    }
     return 0;
 }
 
@@ -256,6 +259,7 @@ int ua_retry(struct sip_response *response, struct sip_request **created)
     request->entry->is_trusted = failed->entry->is_trusted;
     request->exchange->hop = before->hop;
     request->exchange->directive = before->directive;
+    request->exchange->attempts = before->attempts;
     request->exchange->is_retargeted = before->is_retargeted;
     request->exchange->is_hidden = before->is_hidden;
     if (before->linked)

@@ -1,5 +1,6 @@
 #include "container/ua/sdp.h"
 
+#include "container/ua/exchange.h"
 #include "sipstack/message/edit.h"
 #include "sipstack/message/syntax.h"
 
@@ -37,7 +38,7 @@ static bool declares_sdp(struct slice line)
     return slice_equal_nocase(slice_head(type, strlen(SDP_TYPE)), SLICE(SDP_TYPE));
 }
 
-/* The body, or the rest of its first SDP part. No line of SDP begins like a boundary. */
+/* The body, or that of its first SDP part. No line of SDP begins like a boundary. */
 static struct slice sdp_of(const struct sip_message *message)
 {
     struct slice rest = sip_message_body(message);
@@ -48,7 +49,9 @@ static struct slice sdp_of(const struct sip_message *message)
         return SLICE_NONE;
     while (rest.length > 0) {
         if (declares_sdp(take_line(&rest))) {
-            const char *boundary = slice_search(rest, SLICE("\n--"));
+            while (take_line(&rest).length > 0) /* the part's other headers */
+                continue;
+            const char *boundary = slice_search(rest, SLICE("\r\n--"));
 
             return boundary ? slice_between(rest.data, boundary) : rest;
         }
@@ -122,12 +125,16 @@ static int continue_origin(struct sip_session *sip, struct sip_message *message,
 int sdp_follow(struct sip_session *sip, struct sip_message *message)
 {
     struct sip_details *details = sip->details;
-
-    if (!details || !has_type(message, SLICE(SDP_TYPE)) ||
-        !origin_of(sip_message_body(message)).data)
-        return 0;
-    struct slice known = origin_of(text_slice(details->sdp));
     struct container *container = sip_session_container(sip);
+    const struct slice sdp = sdp_of(message);
+
+    if (!details || !origin_of(sdp).data)
+        return 0;
+    /* One part of several is not renumbered. A refresh offers it alone. */
+    if (!has_type(message, SLICE(SDP_TYPE)))
+        return details->timer_interval_s ? text_set(container_pool(container), &details->sdp, sdp)
+                                         : 0;
+    struct slice known = origin_of(text_slice(details->sdp));
     bool is_own = message->marks & MARK_OWN_BODY;
 
     if (known.data && (is_own || details->sdp_digest)) {
@@ -143,6 +150,27 @@ int sdp_follow(struct sip_session *sip, struct sip_message *message)
                               1;
     return text_set(container_pool(container), &details->sdp,
                     details->timer_interval_s ? body : origin);
+}
+
+int sdp_keep_before(struct sip_request *offer)
+{
+    const struct sip_details *details = offer->session->details;
+
+    if (offer->is_initial || !details->timer_interval_s || !sdp_is_present(offer->message))
+        return 0;
+    return text_set(container_pool(offer->container), &offer->exchange->sdp_before,
+                    text_slice(details->sdp));
+}
+
+void sdp_withdraw(struct sip_request *offer)
+{
+    struct sip_details *details = offer->session->details;
+    struct text *rejected = details->sdp;
+
+    if (!offer->exchange->sdp_before)
+        return;
+    details->sdp = offer->exchange->sdp_before;
+    offer->exchange->sdp_before = rejected;
 }
 
 int sdp_set(struct sip_message *message, struct slice sdp)

@@ -12,6 +12,10 @@ bool sdp_is_present(const struct sip_message *message);
  */
 int sdp_follow(struct sip_session *sip, struct sip_message *message);
 
+/* Around an offer in a dialog: if it is rejected, a session refresh must offer the one before. */
+int sdp_keep_before(struct sip_request *offer);
+void sdp_withdraw(struct sip_request *offer);
+
 /* Gives a message the answer to an offer that refuses every stream (§6). */
 int sdp_refuse(struct container *container, struct sip_message *message,
                const struct sip_message *offer);

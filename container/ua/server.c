@@ -192,6 +192,8 @@ int ua_server_respond(struct sip_request *request, struct sip_session *sip, unsi
         (*made)->marks |= MARK_RELIABLE;
     if (sip_status_is_success(status))
         note_success(request, sip);
+    else if (request->method == SIP_METHOD_BYE && sip_status_is_failure(status) && leg_alive(sip))
+        leg_end_soon(leg_of(sip));
     request_queue_response(request, *made);
     return 0;
 }

@@ -424,3 +424,26 @@ TEST(nothing_stays_allocated_whichever_allocation_fails)
         rig_finish();
     }
 }
+
+TEST(two_calls_with_one_call_id_stay_apart_downstream)
+{
+    start(TO_CALLEE);
+    struct call a = call_starts(caller, callee, NULL);
+    struct call b = call_starts(
+        caller, callee,
+        with_value(request_from(caller, "INVITE"), "Call-ID", header(a.sent, "Call-ID")));
+    CHECK_LACKS(b.invite, header(a.invite, "Call-ID"));
+    call_fails(&a, 486);
+    call_fails(&b, 486);
+    rig_finish();
+}
+
+TEST(max_forwards_ends_a_loop_within_a_dialog_too)
+{
+    start(TO_CALLEE);
+    struct call call = connected(NULL);
+    sends(caller, with_value(in_dialog(caller, call.answer, "INFO"), "Max-Forwards", "0"));
+    gets(caller, "483");
+    call_ends(&call);
+    rig_finish();
+}

@@ -201,3 +201,26 @@ TEST(a_configured_method_makes_a_dialog_in_a_proxy_and_in_a_b2bua)
         rig_finish();
     }
 }
+
+TEST(an_unsolicited_notify_has_the_nodes_contact)
+{
+    start(TO_CALLEE);
+    CHECK_HAS(header(relayed(caller, callee, request_from(caller, "NOTIFY")), "Contact"),
+              "198.18.0.1");
+    rig_finish();
+}
+
+TEST(a_notify_that_crosses_the_bye_still_gets_its_answer)
+{
+    start(TO_CALLEE);
+    struct call call = connected(NULL);
+    relayed(caller, callee,
+            with_header(in_dialog(caller, call.answer, "REFER"), "Refer-To: <sip:c@example.com>"));
+    sends(callee,
+          with_header(in_dialog(callee, call.invite, "NOTIFY"), "Subscription-State: terminated"));
+    const char *notify = gets(caller, "NOTIFY");
+    call_ends(&call);
+    answers(caller, notify, 200);
+    gets(callee, "200 NOTIFY");
+    rig_finish();
+}

@@ -90,3 +90,57 @@ TEST(the_ends_own_timer_passes_through_and_is_observed)
     accepts(callee, "BYE");
     rig_finish();
 }
+
+/* The caller refreshes its own leg; the node must refresh the callee's by re-INVITE. */
+static struct call with_callee_to_refresh(const char *invite)
+{
+    start(TO_CALLEE "session_interval_s = 120;");
+    struct call call = call_starts(caller, callee, with_header(invite, "Supported: timer"));
+
+    call.answer =
+        completes(caller, callee, with_sdp(response_to(callee, call.invite, 200), "bob", 1));
+    return call;
+}
+
+static void refresh_offers(const char *expected, unsigned status)
+{
+    rig_wait(60000);
+    const char *refresh = gets(callee, "INVITE");
+
+    CHECK_TEXT(body_of(refresh), expected);
+    answers(callee, refresh, status);
+    gets(callee, "ACK");
+}
+
+TEST(a_refresh_does_not_repeat_a_rejected_offer)
+{
+    struct call call = with_callee_to_refresh(invite_with(NULL));
+    struct call change = {caller, callee,
+                          .sent = with_sdp(in_dialog(caller, call.answer, "INVITE"), "alice", 2)};
+    change.invite = reinvites(caller, callee, change.sent);
+    call_fails(&change, 488);
+    refresh_offers(sdp("alice", 1), 200);
+    call_ends(&call);
+    rig_finish();
+}
+
+TEST(a_refresh_offers_the_sdp_of_a_multipart_body)
+{
+    struct call call = with_callee_to_refresh(
+        with_body(request_from(caller, "INVITE"), "multipart/mixed;boundary=b",
+                  text_format("--b\r\nContent-Type: application/sdp\r\n\r\n%s\r\n--b--\r\n",
+                              sdp("alice", 1))));
+    refresh_offers(sdp("alice", 1), 200);
+    call_ends(&call);
+    rig_finish();
+}
+
+TEST(a_challenged_refresh_shows_that_the_peer_is_alive)
+{
+    struct call call = with_callee_to_refresh(invite_with(NULL));
+    refresh_offers(sdp("alice", 1), 407);
+    rig_wait(25000);
+    gets_nothing(callee);
+    call_ends(&call);
+    rig_finish();
+}
