@@ -75,6 +75,8 @@ static void note_translation(struct sip_request *request, struct slice translate
     struct slice name = referred_name(request->message);
     struct writer writer = container_scratch(request->container);
 
+    if (!value.data || !name.data)
+        return;
     writer_put(&writer, slice_between(value.data, name.data));
     sip_uri_escape(&writer, translated);
     writer_put(&writer, slice_between(slice_end(name), slice_end(value)));

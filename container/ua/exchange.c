@@ -77,7 +77,7 @@ static struct sip_request *next_pending(const struct sip_session *sip, enum ua_s
     if (!previous && initial && initial->is_outgoing == is_outgoing && !initial->has_verdict)
         return initial;
     if (previous && previous != initial)
-        exchange = previous->exchange->next;
+        exchange = previous->exchange ? previous->exchange->next : NULL;
     for (; exchange; exchange = exchange->next) {
         struct sip_request *request = exchange->request;
 

@@ -1,6 +1,7 @@
 """tandemctl, the management socket, signals and restarts."""
 
 import json
+import os
 import signal
 import socket
 
@@ -39,7 +40,7 @@ def test_stats_follow_a_call_as_json_and_as_text(lab):
 def test_tandemctl_explains_its_failures(lab):
     node = lab.start()
     done = node.control("dance")
-    assert done.returncode == 1 and 'no command "dance"' in done.stderr
+    assert done.returncode == os.EX_USAGE and 'no command "dance"' in done.stderr
     done = execute("tandemctl", "-s", lab.folder / "absent.sock", "stats")
     assert done.returncode == 1 and "is the node running?" in done.stderr
 
