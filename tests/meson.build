@@ -13,6 +13,9 @@ executable('unit-tests',
     'unit/csv.c', 'unit/subscriber_sheet.c', 'unit/tandemctl_output.c',
     'unit/configuration.c', 'unit/dar.c', 'unit/dar_corpus.c', 'unit/dfc.c', 'unit/edit.c',
     'unit/lines.c', 'unit/network.c', 'unit/parse.c', 'unit/regex.c', 'unit/runtime.c', 'unit/uri.c'),
+  files(
+    'unit/generator.c', '../perf/generator/histogram.c', '../perf/generator/pacer.c',
+    '../perf/generator/verdict.c'),
   dependencies: [control, apps, tandemctl_parts, cunit, crypto], build_by_default: false)
 
 # The application in the manual is compiled as it is printed, and scenario/manual.c runs it.
@@ -47,6 +50,7 @@ executable('scenario-tests',
     'scenario/capacity.c',
     'scenario/composition.c',
     'scenario/dialogs.c',
+    'scenario/drops.c',
     'scenario/forking.c',
     'scenario/headers.c',
     'scenario/ip.c',

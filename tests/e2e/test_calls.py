@@ -113,6 +113,15 @@ def test_frames_that_overflow_the_receive_ring_are_counted(lab):
     node.process.wait_until(lambda: node.stats()["drop_device"] >= 200 - 64, "the count")
 
 
+def test_a_datagram_that_the_kernel_refuses_is_counted_and_fails_its_request(lab):
+    node = lab.start("socket")
+    lab.server.ip(f"route add prohibit {CALLEE[0]}/32")
+    caller = lab.phone(CALLER)
+    caller.request("INVITE")
+    caller.expect("500 INVITE")
+    assert node.stats()["drop_socket_send"] == 1
+
+
 def test_a_call_across_two_interfaces_is_record_routed_twice(lab):
     inner, address = "198.19.0.1", ("198.19.0.3", 5070)
     core = lab.host()

@@ -40,6 +40,14 @@ TEST(a_b2bua_call_stays_within_its_memory_budgets)
     check_budgets("b2bua", 3072);
 }
 
+TEST(a_ports_buffers_are_on_its_numa_node)
+{
+    rig_start(0);
+    CHECK_EQUAL(rig.node.dataplane.ports[0].buffers->socket_id, 0);
+    CHECK_EQUAL(rig.node.dataplane.ports[1].buffers->socket_id, SOCKET_ID_ANY);
+    rig_finish();
+}
+
 TEST(when_memory_runs_low_new_calls_get_503_and_existing_calls_go_on)
 {
     const char *bodies[] = {"", text_repeat("x", 30000)}; /* a table fills, or the pool does */

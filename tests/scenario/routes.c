@@ -261,6 +261,7 @@ TEST(limits_on_size_give_513)
     /* This fits a datagram until the node has added its own lines. */
     const char *invite = request_from(caller, "INVITE");
     is_refused(caller, with_body(invite, "a/b", text_repeat("x", 65470 - strlen(invite))), "513");
+    CHECK_EQUAL(rig_counter("drop_too_large"), 1);
     rig_finish();
 }
 

@@ -30,8 +30,9 @@ void wire_open(unsigned queues)
             from_node[i][j] = rte_ring_create(text_format("out%u.%u", i, j), RING_SIZE, 0, 0);
         }
         rte_vdev_uninit(text_format("net_ring_%u", i));
-        if (rte_eth_from_rings(text_format("%u", i), to_node[i], queues, from_node[i], queues, 0) <
-            0)
+        /* The core's port is like a NIC whose firmware names no NUMA node. */
+        if (rte_eth_from_rings(text_format("%u", i), to_node[i], queues, from_node[i], queues,
+                               i ? SOCKET_ID_ANY : 0) < 0)
             test_fail("cannot make a ring port");
     }
 }

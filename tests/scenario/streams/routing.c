@@ -166,6 +166,7 @@ TEST(a_refused_or_silent_connection_fails_its_request)
     for (int i = 0; i < 6; i++)
         is_refused(caller, request_from(caller, "INVITE"), "500");
     CHECK_EQUAL(rig_counter("refused_unreachable"), 6);
+    CHECK_EQUAL(rig_counter("drop_no_connection"), 6);
 
     link_listen(callee, .answer = LINK_IS_SILENT);
     const char *invite = sends(caller, request_from(caller, "INVITE"));
