@@ -1,9 +1,11 @@
-"""The initramfs of a virtual machine that runs Tandem on one PCI NIC, for scripts/test-pci."""
+"""The initramfs of a virtual machine that has one PCI NIC for DPDK, for scripts/test-pci."""
 
 import re
 import shutil
 import subprocess
 import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 PCI_SLOT = "05.0"
@@ -11,7 +13,6 @@ PCI_ADDRESS = f"0000:00:{PCI_SLOT}"
 
 _DPDK_DRIVERS = ("bus_pci", "bus_vdev", "mempool_ring", "net_e1000", "net_virtio", "net_vmxnet3")
 
-# A line on the console asks for the counters, and then stops the node.
 _INIT = """#!/bin/busybox sh
 /bin/busybox --install -s /bin
 chmod 755 /  # DPDK loads no driver from under a folder that anyone may write to
@@ -21,12 +22,18 @@ mount -t devtmpfs devtmpfs /dev
 for module in {modules}; do insmod $module; done
 echo {driver} >/sys/bus/pci/devices/{address}/driver_override
 echo {address} >/sys/bus/pci/drivers_probe
-(/tandem -c /tandem.cfg; echo "guest: exit status $?"; poweroff -f) &
-read -r line
-echo "guest: counters $(/tandemctl -s /tandem.sock stats --json | tr -d '\\n')"
-kill -INT $(pidof tandem)
-wait
+{script}
 """
+
+
+@dataclass(frozen=True)
+class Payload:
+    """What the guest runs. Programs and files go in its root folder."""
+
+    programs: Sequence[Path]
+    script: str  # for the shell, once the NIC is bound
+    hugepages: int  # of 2 MB
+    files: Mapping[str, str] = field(default_factory=dict)
 
 
 def output_of(*command: str | Path) -> str:
@@ -62,21 +69,21 @@ def _copy_in(root: Path, file: Path) -> None:
         name.symlink_to(real)
 
 
-def write_initramfs(path: Path, build: Path, kernel: Path, driver: str, configuration: str) -> None:
-    programs = build / "tandem", build / "tandemctl"
+def write_initramfs(path: Path, kernel: Path, driver: str, payload: Payload) -> None:
     modules = _modules(kernel, driver)
     with tempfile.TemporaryDirectory(prefix="tandem-guest-") as folder:
         root = Path(folder)
         for name in ("dev", "proc", "sys", "tmp", "var/run"):
             (root / name).mkdir(parents=True)
-        for file in (Path("/bin/busybox"), *_libraries(*programs)):
+        for file in (Path("/bin/busybox"), *_libraries(*payload.programs)):
             _copy_in(root, file)
-        for file in (*programs, *modules):
+        for file in (*payload.programs, *modules):
             shutil.copy(file, root)
-        (root / "tandem.cfg").write_text(configuration)
+        for name, text in payload.files.items():
+            (root / name).write_text(text)
         (root / "init").write_text(_INIT.format(
             modules=" ".join(module.name for module in modules), driver=driver,
-            address=PCI_ADDRESS))
+            address=PCI_ADDRESS, script=payload.script))
         (root / "init").chmod(0o755)
         names = "\n".join(str(file.relative_to(root)) for file in sorted(root.rglob("*")))
         with open(path, "wb") as archive:
