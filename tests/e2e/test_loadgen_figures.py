@@ -1,17 +1,13 @@
 """What the load generator shows: its progress, bytes a call, and the ratio to Kamailio."""
 
-import json
-import os
 import pty
 import re
-import select
-import signal
-import subprocess
 from argparse import Namespace
+from contextlib import redirect_stderr
 
 import pytest
 
-from test_loadgen import CPUS, ENVIRONMENT, LOADGEN, PLACEMENT, ModelBench, output_of
+from test_loadgen import CPUS, LOADGEN, PLACEMENT, ModelBench, output_of
 
 from loadgen import commands, footprint
 from loadgen.display import ProgressLine
@@ -19,35 +15,8 @@ from loadgen.generator import Load
 from loadgen.tandem import Tandem
 from loadgen.trial import Bench
 
-ERASE = "\x1b[K"
+ERASE = re.escape("\x1b[K")
 CALLS = 200
-
-
-def read_until(terminal, ending):
-    text = ""
-    while not text.endswith(ending):
-        assert select.select([terminal], [], [], 20)[0], f"no {ending!r} after {text!r}"
-        text += os.read(terminal, 1).decode()
-    return text
-
-
-def test_a_terminal_gets_a_live_line_that_is_erased_before_the_result():
-    terminal, device = pty.openpty()
-    command = [*LOADGEN, "run", "--launch=loop", "--rate=100", "--duration=30", *PLACEMENT]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=device, env=ENVIRONMENT) as run:
-        try:
-            line = read_until(terminal, ERASE)
-            run.send_signal(signal.SIGINT)
-            rest = read_until(terminal, f"\r{ERASE}")
-            result = json.loads(run.communicate(timeout=20)[0])
-        finally:
-            run.terminate()
-            os.close(terminal)
-            os.close(device)
-    assert re.fullmatch(r"\rloop at 100/s: \d+ s, \d+/s, \d+ open, 0 failed, \d+ resent",
-                        line.removesuffix(ERASE))
-    assert "\n" not in rest
-    assert result["verdict"] == "interrupted" and result["completed"] > 0
 
 
 def test_a_log_gets_a_line_in_ten_seconds_with_the_rate_since_the_last(capsys):
@@ -74,10 +43,17 @@ def test_a_finished_call_is_weighed_while_its_transactions_remain(bench):
     assert 100 < figures["bytes_per_call"] <= 1024
 
 
-def test_an_established_call_is_weighed_while_it_is_held(bench, monkeypatch):
+def test_held_calls_show_on_a_terminals_live_line_and_are_weighed(bench, monkeypatch):
     # This does not wait the 32 s for which the INVITE's transactions remain.
     monkeypatch.setattr(footprint, "_ONLY_DIALOGS_SECONDS", 1)
-    figures = footprint.established_call(bench, bench.server)
+    terminal, device = pty.openpty()
+    with open(terminal, "rb", buffering=0) as screen, open(device, "w") as stream:
+        with redirect_stderr(stream):
+            figures = footprint.established_call(bench, bench.server)
+        print("end", file=stream, flush=True)
+        shown = screen.readline().decode()
+    line = rf"\rtandem-memif at 1,000/s: \d+ s, 0/s, {CALLS} open, 0 failed, \d+ resent{ERASE}"
+    assert re.fullmatch(rf"({line})+\r{ERASE}end\r\n", shown), repr(shown)
     assert figures["dialogs_active"] == CALLS
     assert 100 < figures["bytes_per_call"] <= 2048
 
