@@ -25,6 +25,14 @@ add_project_link_arguments(
   meson.get_compiler('c').get_supported_link_arguments('--param=inline-unit-growth=150'),
   language: 'c')
 
+# See scripts/optimise. Profiles of values have gcc copy with `rep movs`, and unrolled loops spill
+# from the instruction cache, which together lose what the rest gains.
+if get_option('b_pgo') != 'off'
+  guided = ['-fno-profile-values', '-fno-vpt', '-fno-unroll-loops', '-fno-peel-loops']
+  add_project_arguments(guided, '-fprofile-partial-training', '-Wno-missing-profile', language: 'c')
+  add_project_link_arguments(guided, language: 'c')
+endif
+
 root = include_directories('.')
 dpdk = dependency('libdpdk', version: '>= 22.11', include_type: 'system')
 crypto = dependency('libcrypto', version: '>= 3.0')

@@ -17,8 +17,8 @@ if usrsctp.found()
   subdir('sctp')
 endif
 
-# Only for the tests' build: clang-tidy, which follows the other, cannot read what gcc precompiles.
-precompiles = get_option('b_sanitize') != 'none'
+# Not for the plain build: clang-tidy, which follows that, cannot read what gcc precompiles.
+precompiles = get_option('b_sanitize') != 'none' or get_option('b_pgo') != 'off'
 
 dataplane_library = static_library('dataplane', dataplane_sources,
   c_pch: precompiles ? 'pch/dpdk.h' : [],

@@ -61,11 +61,12 @@ def _outside_arguments(arguments: Namespace) -> list[str]:
             for flag, value in values.items() if value is not None and value is not False]
 
 
-def _launched_benches(chosen: Mapping[str, Row], arguments: Namespace) -> list[Bench]:
+def _launched_benches(chosen: Mapping[str, Row], arguments: Namespace,
+                      optimised: bool = False) -> list[Bench]:
     host.check_cpus(arguments.cpu, arguments.server_cpu)
     servers = {name: SETUPS[row.setup](arguments.server_cpu, arguments.cpu)
                for name, row in chosen.items()}
-    host.ensure_build()
+    host.ensure_build(optimised)
     for server in servers.values():
         server.check_installed()
     host.enter_private_network()
@@ -199,7 +200,7 @@ def compare(arguments: Namespace) -> Outcome:
     for name, row in chosen.items():
         if row.shares and rows.TCP not in chosen:
             raise LoadgenError(f"{name} takes its rate from {rows.TCP}; add that to --rows")
-    benches = _launched_benches(chosen, arguments)
+    benches = _launched_benches(chosen, arguments, optimised=True)
     footprints = {} if arguments.no_memory else _footprints(benches)
     peaks: dict[str, Peak] = {}
     for bench in benches:

@@ -21,13 +21,14 @@ _FRAME_BYTES = 2048
 _OUTER_NAMESPACE = "TANDEM_LOADGEN_OUTER_NAMESPACE"
 
 
-def ensure_build() -> None:
-    """Runs scripts/setup, unless TANDEM_BUILD names a build to use as it is."""
+def ensure_build(optimised: bool = False) -> None:
+    """Runs the script that builds, unless TANDEM_BUILD names a build to use as it is."""
     if os.environ.get("TANDEM_BUILD"):
         return
-    if subprocess.run([REPOSITORY / "scripts" / "setup"], stdout=sys.stderr).returncode:
-        raise LoadgenError("scripts/setup failed; fix that, or set TANDEM_BUILD to a build")
-    os.environ["TANDEM_BUILD"] = str(REPOSITORY / "build")
+    script, folder = ("optimise", "build-optimised") if optimised else ("setup", "build")
+    if subprocess.run([REPOSITORY / "scripts" / script], stdout=sys.stderr).returncode:
+        raise LoadgenError(f"scripts/{script} failed; fix that, or set TANDEM_BUILD to a build")
+    os.environ["TANDEM_BUILD"] = str(REPOSITORY / folder)
 
 
 def binary(name: str) -> str:
