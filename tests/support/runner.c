@@ -105,6 +105,17 @@ uint32_t test_random(uint64_t *state, uint32_t bound)
     return (*state >> 32) * bound >> 32;
 }
 
+/* With TEST_SHARE=1/2 and TEST_SHARE=2/2, two processes take the tests in turn. */
+static bool is_in_share(size_t index)
+{
+    const char *share = getenv("TEST_SHARE");
+    char *slash = NULL;
+    const size_t own = share ? strtoul(share, &slash, 10) : 0;
+    const size_t count = slash && *slash == '/' ? strtoul(slash + 1, NULL, 10) : 0;
+
+    return count == 0 || index % count + 1 == own;
+}
+
 int main(int argc, char **argv)
 {
     const char *filter = argc > 1 ? argv[1] : "";
@@ -112,7 +123,8 @@ int main(int argc, char **argv)
     setvbuf(stdout, NULL, _IOLBF, 0);
     CU_initialize_registry();
     for (const struct entry *entry = entries; entry < entries + entry_count; entry++) {
-        if (!strstr(entry->file, filter) && !strstr(entry->name, filter))
+        if ((!strstr(entry->file, filter) && !strstr(entry->name, filter)) ||
+            !is_in_share(entry - entries))
             continue;
         CU_pSuite suite = CU_get_suite(entry->file);
         if (!suite)
