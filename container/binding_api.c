@@ -157,6 +157,7 @@ static int describe(const struct sip_request *request, const struct binding_orde
         bindings[i].contact = change->contact;
         bindings[i].parameters = write_parameters(&text, change->parameters);
         bindings[i].reg_id = change->reg_id;
+        bindings[i].is_quiet = change->reg_id && !order->is_outbound;
         bindings[i].q = change->q;
         bindings[i].expires_at =
             registration->now + RTE_MIN(change->expires_s, (uint32_t)INT32_MAX / 4);
@@ -240,7 +241,7 @@ int bindings_change(struct sip_request *request, const struct aor *aor,
     return 0;
 }
 
-static bool has_id(const struct binding *binding, const void *id)
+static bool is_numbered(const struct binding *binding, const void *id)
 {
     return binding->id == *(const uint16_t *)id;
 }
@@ -251,7 +252,7 @@ static void serve_removal(const struct deployment *deployment, struct errand *er
     const struct account *account = directory_find(deployment->directory, aor_text(&removal->aor));
 
     if (account)
-        directory_prune(deployment->directory, account, has_id, &removal->id, true);
+        directory_prune(deployment->directory, account, is_numbered, &removal->id, true);
 }
 
 int binding_remove(struct app_session *session, const struct aor *aor, uint16_t id)

@@ -126,6 +126,7 @@ int container_open(struct container *container, const struct container_plan *pla
         .flow_answered = on_flow_answered,
         .dialog_ending = path_ending,
         .dialog_freeing = path_freeing,
+        .foresee_credentials = foresight_accounts,
         .foresee_owners = foresight_branches,
         .foresee_dialogs = foresight_dialogs,
     };

@@ -5,6 +5,7 @@
 #include "container/errand.h"
 #include "container/routing.h"
 #include "container/timers.h"
+#include "sipstack/message/digest.h"
 #include "sipstack/stack.h"
 
 /* What the containers of a node share. Only `draining` changes once the workers run. */
@@ -54,6 +55,7 @@ struct container {
     bool serves_subscribers;
     bool has_own_challenges; /* a challenge must wait until the application is known */
     uint64_t last_nonce;
+    struct sip_digest_memo digest_memo;
     STAILQ_HEAD(, sip_request) ready_requests;
     STAILQ_HEAD(, app_session) ready_sessions;
     struct counter unanswered; /* requests from the network without a final response */

@@ -8,6 +8,7 @@
 
 enum {
     LARGE_BATCH = 8,
+    GROUP = 16,
     USUAL_BYTES = 6 * PREFETCH_LINE,
     LONGEST_LINE = 1024,
 };
@@ -51,30 +52,39 @@ void *errand_create(struct container *container, size_t size,
     return errand;
 }
 
-/* Each of the next three errands is one miss further from being ready than the one before. */
-static void look_ahead(const struct deployment *deployment, const struct errand *errand)
+/*
+ * Takes the misses of the next few errands together, and returns how many it covered. Both cores
+ * write to an errand, so it is fetched for writing.
+ */
+static size_t look_ahead(const struct deployment *deployment, const struct errand *errand)
 {
     const struct account_table *table = directory_table(deployment->directory);
+    uint64_t hashes[GROUP];
+    size_t found = 0;
+    size_t count = 0;
 
-    if (!(errand = STAILQ_NEXT(errand, link)))
-        return;
-    if (errand->account_hash)
-        account_table_prefetch_account(table, errand->account_hash);
-    if (!(errand = STAILQ_NEXT(errand, link)))
-        return;
-    if (errand->account_hash)
+    for (; errand && count < GROUP; errand = STAILQ_NEXT(errand, link), count++) {
+        prefetch_to_write(errand, USUAL_BYTES);
+        if (!errand->account_hash)
+            continue;
+        hashes[found++] = errand->account_hash;
         account_table_prefetch_slot(table, errand->account_hash);
-    prefetch(STAILQ_NEXT(errand, link), USUAL_BYTES);
+    }
+    for (size_t i = 0; i < found; i++)
+        account_table_prefetch_account(table, hashes[i]);
+    return count;
 }
 
 static void open_returned(void *recipient, struct letter *letter)
 {
     struct container *container = recipient;
     struct batch *batch = (void *)letter->contents;
+    size_t foreseen = 0;
     size_t count = 0;
 
     for (struct errand *errand; (errand = STAILQ_FIRST(&batch->errands)); count++) {
-        look_ahead(container->deployment, errand);
+        if (count == foreseen)
+            foreseen += look_ahead(container->deployment, errand);
         STAILQ_REMOVE_HEAD(&batch->errands, link);
         if (errand->finish)
             errand->finish(container, errand);
@@ -92,9 +102,10 @@ static void open_batch(void *deployment, struct letter *letter)
 {
     struct batch *batch = (void *)letter->contents;
     struct errand *errand;
+    size_t foreseen = 0;
 
     STAILQ_FOREACH(errand, &batch->errands, link) {
-        look_ahead(deployment, errand);
+        foreseen = (foreseen ?: look_ahead(deployment, errand)) - 1;
         errand->serve(deployment, errand);
     }
     letter->open = open_returned;

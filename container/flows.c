@@ -35,7 +35,7 @@ bool sip_request_is_first_hop(const struct sip_request *request)
     struct flow flow;
 
     return request->message && flows_source_of(request, &flow) &&
-           !sip_header_get_item(request->message, "Via", 1).data;
+           !sip_message_has_several(request->message, SIP_HEADER_VIA);
 }
 
 void sip_request_watch_flow(const struct sip_request *request, uint32_t silence_s)

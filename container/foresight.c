@@ -1,6 +1,8 @@
 #include "container/foresight.h"
 
 #include "container/branch.h"
+#include "container/directory/directory.h"
+#include "container/directory/identity.h"
 #include "container/ua/exchange.h"
 #include "dataplane/runtime/prefetch.h"
 
@@ -9,6 +11,29 @@ enum {
     /* A message with its list of fields, from which the first stop builds responses. */
     LISTED_MESSAGE_BYTES = sizeof(struct sip_message) + 12 * sizeof(struct sip_field),
 };
+
+void foresight_accounts(void *context, const struct sip_message **requests, size_t count)
+{
+    const struct container *container = context;
+    const struct directory *directory = container->deployment->directory;
+    const struct account_table *table = directory_table(directory);
+    const struct account *accounts[FLOW_BURST];
+    uint64_t hashes[FLOW_BURST];
+    size_t found = 0;
+    struct aor user;
+
+    if (counter_read(&directory->subscribers) == 0)
+        return;
+    for (size_t i = 0; i < count; i++)
+        if (identity_claimed(container->stack.node, requests[i], &user))
+            hashes[found++] = directory_hash(directory, aor_text(&user));
+    for (size_t i = 0; i < found; i++)
+        account_table_prefetch_slot(table, hashes[i]);
+    for (size_t i = 0; i < found; i++)
+        accounts[i] = account_table_prefetch_account(table, hashes[i]);
+    for (size_t i = 0; i < found; i++)
+        prefetch(accounts[i] ? accounts[i]->profile : NULL, sizeof(struct profile));
+}
 
 static void prefetch_around_request(const struct sip_request *request)
 {

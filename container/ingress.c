@@ -219,7 +219,7 @@ static enum sip_reason receive_subsequent(struct container *container,
     if (!dialog && !arrival->request->to_tag.data && arrival->request->method != SIP_METHOD_ACK)
         return receive_initial(container, arrival, entry, popped);
     /* An ACK repeats the credentials of its INVITE, and some phones do so in every request. */
-    if (authentication_is_offered(arrival->request) && access_knows_subscribers(container))
+    if (sip_message_has_credentials(arrival->request) && access_knows_subscribers(container))
         authentication_forget(container->stack.node, arrival->request);
     if (!dialog)
         return receive_untracked(container, arrival, entry, popped);

@@ -62,10 +62,10 @@ bool sip_header_is_system(const char *name)
 
 static int check_name(const struct sip_message *message, const char *name)
 {
-    if (!sip_is_token(slice_of(name)))
-        return -EINVAL;
     enum sip_header header = sip_header_from_name(slice_of(name));
 
+    if (header == SIP_HEADER_OTHER && !sip_is_token(slice_of(name)))
+        return -EINVAL;
     return system_headers >> header & 1 ||
                    (header == SIP_HEADER_CONTACT && contact_is_target(message))
                ? -EPERM

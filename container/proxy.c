@@ -159,7 +159,9 @@ int proxy_add_branch(struct sip_request *request, const struct sip_uri *target,
     bool retargets = target && !slice_equal(target->text, request->message->uri);
     branch->interface = request->interface ? request->interface : before.interface;
     branch->timeout_ms = request->timeout_ms;
-    branch->is_retargeted = retargets || before.is_retargeted || request->has_own_route;
+    /* A Route that the sender wrote would still choose the next hop. */
+    branch->is_retargeted = before.is_retargeted || request->has_own_route ||
+                            (retargets && !sip_message_field(request->message, SIP_HEADER_ROUTE));
     branch->is_redirect = redirected;
     branch->keeps_redirects = request->keeps_redirects;
     branch->message = sip_message_clone(request->message);

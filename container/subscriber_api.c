@@ -44,10 +44,21 @@ bool sip_request_has_role(const struct sip_request *request, const char *role)
     return profile && profile_has_role(profile, role);
 }
 
+/* RFC 5079 §3 */
+static bool is_named_anonymous(const struct sip_message *request)
+{
+    struct sip_address from;
+
+    return sip_address_parse(sip_message_value(request, SIP_HEADER_FROM), &from) == 0 &&
+           (slice_equal_nocase(from.display_name, SLICE("Anonymous")) ||
+            slice_equal_nocase(from.display_name, SLICE("\"Anonymous\"")));
+}
+
 bool sip_request_is_anonymous(const struct sip_request *request)
 {
     return request->message &&
-           (identity_is_anonymous(request->message) || privacy_is_asked(request->message));
+           (identity_is_anonymous(request->message) || is_named_anonymous(request->message) ||
+            privacy_is_asked(request->message));
 }
 
 bool subscriber_exists(const struct app_session *session, const struct aor *aor)

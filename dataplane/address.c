@@ -2,29 +2,37 @@
 
 #include <arpa/inet.h>
 
+/* Takes one to three digits. Returns more than an octet holds if there is none. */
+static inline unsigned take_octet(const char **cursor, const char *end)
+{
+    unsigned octet = 0;
+    unsigned count = 0;
+
+    for (unsigned digit; count < 3 && *cursor < end && (digit = **cursor - '0') <= 9; ++*cursor) {
+        octet = octet * 10 + digit;
+        count++;
+    }
+    return count > 0 ? octet : UINT8_MAX + 1;
+}
+
 static bool parse_v4(struct slice text, struct ip_address *address)
 {
+    const char *cursor = text.data;
     uint32_t value = 0;
-    unsigned octet = 0;
-    unsigned digits = 0;
-    unsigned dots = 0;
 
-    for (size_t i = 0; i < text.length; i++) {
-        unsigned digit = (unsigned char)text.data[i] - '0';
+    if (text.length == 0)
+        return false;
+    for (unsigned i = 0; i < sizeof(value); i++) {
+        if (i > 0 && (cursor == slice_end(text) || *cursor++ != '.'))
+            return false;
+        const unsigned octet = take_octet(&cursor, slice_end(text));
 
-        if (digit <= 9) {
-            octet = octet * 10 + digit;
-            digits++;
-            continue;
-        }
-        if (text.data[i] != '.' || digits - 1 > 2 || octet > UINT8_MAX)
+        if (octet > UINT8_MAX)
             return false;
         value = value << 8 | octet;
-        octet = digits = 0;
-        dots++;
     }
-    *address = ip_address_from_v4(htonl(value << 8 | octet));
-    return dots == 3 && digits - 1 <= 2 && octet <= UINT8_MAX;
+    *address = ip_address_from_v4(htonl(value));
+    return cursor == slice_end(text);
 }
 
 static bool parse_v6(struct slice text, struct ip_address *address)
@@ -82,11 +90,19 @@ void ip_address_write(struct writer *writer, const struct ip_address *address)
         writer_put(writer, slice_of(inet_ntop(AF_INET6, address->bytes, text, sizeof(text))));
         return;
     }
+    char *cursor = text;
+
     for (size_t i = IP_V4_OFFSET; i < sizeof(address->bytes); i++) {
-        if (i > IP_V4_OFFSET)
-            writer_put_char(writer, '.');
-        writer_put_number(writer, address->bytes[i]);
+        const uint8_t octet = address->bytes[i];
+
+        if (octet >= 100)
+            *cursor++ = (char)('0' + octet / 100);
+        if (octet >= 10)
+            *cursor++ = (char)('0' + octet / 10 % 10);
+        *cursor++ = (char)('0' + octet % 10);
+        *cursor++ = '.';
     }
+    writer_put(writer, slice_between(text, cursor - 1));
 }
 
 const char *endpoint_format(const struct endpoint *endpoint, char text[ENDPOINT_TEXT_SIZE])

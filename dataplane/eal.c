@@ -18,15 +18,16 @@ enum {
 static char complaint[256];
 static bool complaint_taken = true;
 
-/* What EAL's own heap must hold: packet buffers and shared tables. */
-static size_t shared_bytes(const struct dataplane_plan *plan)
+/* Packet buffers and shared tables: all of them, or those that EAL's own heap must hold. */
+static size_t shared_bytes(const struct dataplane_plan *plan, bool counts_all)
 {
     size_t bytes = BASE_BYTES;
 
     for (unsigned i = 0; i < plan->network->port_count; i++) {
         const struct port_demand demand = port_demand_of(plan->network, i);
 
-        bytes += port_footprint(&demand, plan->settings->worker_cpus.count);
+        if (counts_all || !port_has_own_heap(&demand, plan->settings->hugepages))
+            bytes += port_footprint(&demand, plan->settings->worker_cpus.count);
     }
     return bytes;
 }
@@ -75,7 +76,7 @@ int eal_arguments_derive(struct eal_arguments *arguments, const struct dataplane
     } else {
         add(arguments, "--no-huge");
         add(arguments, "--no-shconf");
-        add(arguments, "-m%zu", (shared_bytes(plan) >> 20) + 1);
+        add(arguments, "-m%zu", (shared_bytes(plan, false) >> 20) + 1);
     }
 
     /* Virtual devices are added by port_open(), which can name the one that fails. */
@@ -129,7 +130,7 @@ int eal_start(const struct dataplane_plan *plan)
 {
     struct eal_arguments arguments;
     size_t worker_bytes = plan->settings->worker_cpus.count * dataplane_worker_footprint(plan);
-    int error = host_check(plan->settings, plan->network, shared_bytes(plan) + worker_bytes);
+    int error = host_check(plan->settings, plan->network, shared_bytes(plan, true) + worker_bytes);
 
     if (error)
         return error;

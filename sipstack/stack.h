@@ -106,7 +106,8 @@ struct sip_user {
     /* These two do come from inside sip_dialog_end() and sip_dialog_release(), just beforehand. */
     void (*dialog_ending)(void *context, struct sip_dialog *dialog);
     void (*dialog_freeing)(void *context, struct sip_dialog *dialog);
-    /* These two only prefetch, for up to FLOW_BURST calls to come. They may overwrite the array. */
+    /* These only prefetch, for up to FLOW_BURST calls to come. They may overwrite the array. */
+    void (*foresee_credentials)(void *context, const struct sip_message **requests, size_t count);
     void (*foresee_owners)(void **owners, size_t count);
     void (*foresee_dialogs)(struct sip_dialog **dialogs, size_t count);
 };

@@ -71,5 +71,5 @@ executable('scenario-tests',
     'scenario/wire.c',
     'scenario/workers.c'),
   c_pch: precompiles ? '../dataplane/pch/dpdk.h' : [],
-  link_args: '-Wl,--wrap=pool_allocate',
+  link_args: '-Wl,--wrap=pool_allocate,--wrap=CRYPTO_memcmp',
   dependencies: [control, apps, cunit, ring_ports, ssl, crypto, usrsctp], build_by_default: false)

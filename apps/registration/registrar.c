@@ -26,7 +26,7 @@ static const struct setting settings_table[] = {
     {SETTING(struct registrar_settings, default_expires_s, SETTING_INTEGER), .fallback = "3600",
      .minimum = 1, .maximum = 30 * 86400,
      .help = "The life of a binding that asks for none, within the next two bounds."},
-    {SETTING(struct registrar_settings, min_expires_s, SETTING_INTEGER), .fallback = "30",
+    {SETTING(struct registrar_settings, min_expires_s, SETTING_INTEGER), .fallback = "15",
      .minimum = 1, .maximum = 3600, .help = "A shorter life gets 423."},
     {SETTING(struct registrar_settings, max_expires_s, SETTING_INTEGER), .fallback = "3600",
      .minimum = 1, .maximum = 30 * 86400, .help = "A longer life is cut to this."},
@@ -131,13 +131,13 @@ static bool read_contact(struct reading *reading, struct slice contact)
 
     if (reading->order.count == BINDINGS_MAX)
         return refuse(reading, SIP_FORBIDDEN, "Too Many Contacts");
-    if (sip_address_parse(contact, &address) < 0 || sip_uri_parse(address.uri, &uri) < 0 ||
-        sip_address_q(&address) < 0)
+    const int q = sip_address_parse(contact, &address) ?: sip_uri_parse(address.uri, &uri) ?: sip_address_q(&address);
+
+    if (q < 0)
         return refuse(reading, SIP_BAD_REQUEST, "Bad Contact");
     struct binding_change *change = &reading->changes[reading->order.count++];
 
-    *change =
-        (struct binding_change){address.uri, address.parameters, .q = sip_address_q(&address)};
+    *change = (struct binding_change){address.uri, address.parameters, .q = q};
     if (!read_expiry(reading, address.parameters, &change->expires_s))
         return false;
     reading->lasting += change->expires_s > 0;
@@ -287,6 +287,7 @@ static int change_bindings(struct app_session *session, struct sip_request *requ
 
     registration->is_outbound =
         reading.is_outbound && sip_header_has_item(reading.message, "Supported", "outbound");
+    reading.order.is_outbound = registration->is_outbound;
     if (registration->is_outbound && reading.settings->flow_timer_s)
         reading.order.silence_s = reading.settings->flow_timer_s + FLOW_GRACE_S;
     const int error = bindings_change(request, aor, &reading.order);

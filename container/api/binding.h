@@ -33,6 +33,7 @@ struct binding {
 
     /* The container's. */
     bool is_foreign; /* a stranger made it, so it cannot lead into a trusted network */
+    bool is_quiet;   /* it has a reg-id, but has not agreed to send keep-alives */
     struct flow flow;
     uint32_t expires_at;
     uint32_t cseq;
@@ -61,6 +62,7 @@ struct binding_order {
     const struct binding_change *changes;
     size_t count;
     bool removes_all;
+    bool is_outbound;   /* the phone is told to keep its flows alive, so the node need not */
     uint32_t limit;     /* past this many, those that were refreshed longest ago go */
     uint32_t silence_s; /* as for sip_request_watch_flow() */
 };

@@ -94,15 +94,19 @@ void account_table_prefetch_slot(const struct account_table *table, uint64_t has
     prefetch(&table->slots[hash >> table->shift], 2 * sizeof(*table->slots));
 }
 
-void account_table_prefetch_account(const struct account_table *table, uint64_t hash)
+const struct account *account_table_prefetch_account(const struct account_table *table,
+                                                     uint64_t hash)
 {
     size_t i = hash >> table->shift;
 
     for (uint64_t found; (found = __atomic_load_n(&table->slots[i].hash, __ATOMIC_RELAXED)) != hash;
          i = (i + 1) & table->mask)
         if (found == 0)
-            return;
-    prefetch(__atomic_load_n(&table->slots[i].account, __ATOMIC_RELAXED), USUAL_ACCOUNT_BYTES);
+            return NULL;
+    const struct account *account = __atomic_load_n(&table->slots[i].account, __ATOMIC_ACQUIRE);
+
+    prefetch(account, USUAL_ACCOUNT_BYTES);
+    return account;
 }
 
 void account_table_swap(struct account_table *table, uint64_t hash, const struct account *old,

@@ -73,7 +73,9 @@ struct account *account_table_find(const struct account_table *table, uint64_t h
 
 /* The two misses of a look-up, to be asked for ahead of it, and some time apart. */
 void account_table_prefetch_slot(const struct account_table *table, uint64_t hash);
-void account_table_prefetch_account(const struct account_table *table, uint64_t hash);
+/* Returns an account with that hash, or NULL. */
+const struct account *account_table_prefetch_account(const struct account_table *table,
+                                                     uint64_t hash);
 
 /* Puts `new` in the place of `old`. Either may be NULL. To add, the table must not be crowded. */
 void account_table_swap(struct account_table *table, uint64_t hash, const struct account *old,

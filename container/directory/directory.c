@@ -15,6 +15,8 @@ int directory_open(struct directory *directory, const struct sip_node *node, siz
     pool_init(&directory->pool, region, bytes);
     directory->region_size = bytes;
     directory->node = node;
+    for (size_t i = 0; i < RTE_DIM(directory->key.words); i++)
+        directory->key.words[i] = hash_bytes(&node->table_key, i, SLICE("directory"));
     directory->table = account_table_renew(NULL);
     return directory->table ? ties_open(&directory->ties, &directory->pool, &node->table_key)
                             : -ENOMEM;
@@ -76,7 +78,7 @@ static void retire(struct retired **list, const void *block)
 
 uint64_t directory_hash(const struct directory *directory, struct slice address)
 {
-    return hash_bytes(&directory->node->table_key, 0, address) | 1;
+    return hash_quickly(&directory->key, address) | 1;
 }
 
 const struct account *directory_find(const struct directory *directory, struct slice address)

@@ -25,6 +25,7 @@ struct directory_garbage {
 struct directory {
     /* Any core may read these. */
     const struct sip_node *node;
+    struct hash_key key;
     struct account_table *table;
     struct counter subscribers;
 

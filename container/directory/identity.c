@@ -1,6 +1,7 @@
 #include "container/directory/identity.h"
 
 #include "sipstack/message/address.h"
+#include "sipstack/message/syntax.h"
 #include "sipstack/transport/locate.h"
 
 void aor_write_uri(struct writer *writer, const struct aor *aor)
@@ -36,9 +37,14 @@ bool identity_of_uri(const struct sip_node *node, const struct sip_uri *uri, str
 
     if (!domain)
         return false;
-    const char *semicolon = slice_find(uri->user, ';');
+    struct slice rest = uri->user;
 
-    sip_uri_unescape(&writer, semicolon ? slice_between(uri->user.data, semicolon) : uri->user);
+    writer_put(&writer, sip_take_long(&rest, SIP_CLASS_HOST));
+    if (rest.length > 0) {
+        const char *semicolon = slice_find(rest, ';');
+
+        sip_uri_unescape(&writer, semicolon ? slice_between(rest.data, semicolon) : rest);
+    }
     return finish(&writer, slice_of(domain), aor);
 }
 

@@ -59,8 +59,8 @@ static void visit(void *context, const struct account *account)
     for (size_t i = 0; pings && i < account->binding_count; i++) {
         const struct binding *binding = &account_bindings(account)[i];
 
-        if (binding->way != BINDING_BY_FLOW || binding->reg_id || has_expired(binding, turn) ||
-            directory_is_tied(turn->directory, binding))
+        if (binding->way != BINDING_BY_FLOW || (binding->reg_id && !binding->is_quiet) ||
+            has_expired(binding, turn) || directory_is_tied(turn->directory, binding))
             continue;
         turn->pings.flows[turn->pings.count++] = binding->flow;
         if (turn->pings.count == FLOWS_A_LETTER)

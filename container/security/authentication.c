@@ -6,7 +6,6 @@
 #include "container/directory/identity.h"
 #include "container/errand.h"
 #include "container/security/guard.h"
-#include "dataplane/runtime/prefetch.h"
 #include "sipstack/message/edit.h"
 #include "sipstack/reply.h"
 
@@ -112,22 +111,20 @@ static void note_failure(struct container *container, const struct sip_message *
 }
 
 /* An unknown user costs the same work as a known one. */
-static bool is_right(const struct profile *profile, const struct sip_digest *digest,
-                     struct slice method)
+static bool is_right(struct container *container, const struct profile *profile,
+                     const struct sip_digest *digest, struct slice method)
 {
-    static const struct profile_secrets stand_in;
-    const struct profile_secrets *secrets = profile ? &profile->secrets : &stand_in;
+    static const uint8_t stand_in[SIP_DIGEST_MAX_BYTES];
+    const uint8_t *secret = profile ? profile_secret(profile, digest->algorithm) : NULL;
     const size_t size = sip_digest_size(digest->algorithm);
     uint8_t expected[SIP_DIGEST_MAX_BYTES];
     uint8_t given[SIP_DIGEST_MAX_BYTES];
 
-    prefetch(secrets, sizeof(*secrets)); /* it arrives while the method and URI are hashed */
     if (!slice_to_bytes(digest->response, given, size))
         return false;
-    sip_digest_compute(digest, digest->algorithm == SIP_DIGEST_MD5 ? secrets->md5 : secrets->sha256,
-                       method, expected);
-    return CRYPTO_memcmp(expected, given, size) == 0 && profile &&
-           profile_secret(profile, digest->algorithm);
+    sip_digest_compute(&container->digest_memo, digest, secret ? secret : stand_in, method,
+                       expected);
+    return CRYPTO_memcmp(expected, given, size) == 0 && secret;
 }
 
 /* RFC 3325 §6. An anonymous From would be undone by an assertion that nothing keeps private. */
@@ -141,12 +138,12 @@ static int assert_identity(const struct sip_node *node, struct sip_message *requ
     authentication_forget(node, request);
     sip_message_remove_all(request, SIP_HEADER_P_ASSERTED_IDENTITY);
     sip_message_remove_all(request, SIP_HEADER_P_PREFERRED_IDENTITY);
-    sip_header_remove(request, "Remote-Party-ID"); /* many gateways believe it as much */
+    sip_message_remove_all(request, SIP_HEADER_REMOTE_PARTY_ID); /* gateways believe it as much */
     writer_put_char(&value, '<');
     aor_write_uri(&value, user);
     writer_put_char(&value, '>');
-    int error = sip_message_append(request, sip_header_name(SIP_HEADER_P_ASSERTED_IDENTITY),
-                                   writer_text(&value));
+    const struct slice identity = writer_text(&value);
+    int error = sip_message_append_own(request, SIP_HEADER_P_ASSERTED_IDENTITY, &identity, 1);
 
     if (!error && had_preference && !sip_message_field(request, SIP_HEADER_PRIVACY) &&
         identity_is_anonymous(request))
@@ -172,15 +169,11 @@ int authentication_check(struct container *container, struct sip_message *reques
     uint64_t count = 1; /* without qop, a nonce is good once */
 
     claim->is_stale = false;
-    if (!authentication_is_offered(request))
+    if (!sip_message_has_credentials(request))
         return -EAGAIN;
-    const uint64_t hash = directory_hash(directory, aor_text(&claim->user));
-
-    account_table_prefetch_slot(directory_table(directory), hash);
     struct sip_field *field = find_credentials(container, request, claim, &digest, &nonce);
     if (!field)
         return -EAGAIN;
-    account_table_prefetch_account(directory_table(directory), hash);
 
     /* The nonce shows that the source is real, so nobody can get another locked out. */
     const bool is_named = identity_of_user(digest.username, digest.realm, &user);
@@ -188,8 +181,8 @@ int authentication_check(struct container *container, struct sip_message *reques
         note_failure(container, request, claim, &user);
         return refuse(refusal, SIP_REASON_LOCKED_OUT);
     }
-    if (!is_right(is_named ? directory_profile(directory, aor_text(&user)) : NULL, &digest,
-                  request->method_name)) {
+    if (!is_right(container, is_named ? directory_profile(directory, aor_text(&user)) : NULL,
+                  &digest, request->method_name)) {
         sip_stack_count(stack, SIP_COUNT_AUTHENTICATION_FAILURES);
         note_failure(container, request, claim, &user);
         return -EAGAIN;
@@ -265,8 +258,8 @@ struct sip_message *authentication_challenge(struct container *container,
     if (!status)
         status = request->method == SIP_METHOD_REGISTER ? SIP_UNAUTHORIZED
                                                         : SIP_PROXY_AUTHENTICATION_REQUIRED;
-    const struct slice name = sip_header_name(
-        status == SIP_UNAUTHORIZED ? SIP_HEADER_WWW_AUTHENTICATE : SIP_HEADER_PROXY_AUTHENTICATE);
+    const enum sip_header header =
+        status == SIP_UNAUTHORIZED ? SIP_HEADER_WWW_AUTHENTICATE : SIP_HEADER_PROXY_AUTHENTICATE;
     struct sip_message *response = sip_reply_build(stack, request, status, SLICE_NONE);
 
     guard_write_nonce(&nonce, stack, ++container->last_nonce, &claim->source);
@@ -281,8 +274,7 @@ struct sip_message *authentication_challenge(struct container *container,
             claim->is_stale ? SLICE(", stale=true") : SLICE(""),
         };
 
-        if (sip_message_insert(response, response->field_count - 1, name, pieces, RTE_DIM(pieces)) <
-            0) {
+        if (sip_message_append_own(response, header, pieces, RTE_DIM(pieces)) < 0) {
             sip_message_release(response);
             return NULL;
         }

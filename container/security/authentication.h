@@ -11,11 +11,6 @@ struct claim {
     bool is_stale; /* set by a check: the sender need only answer a new nonce */
 };
 
-static inline bool authentication_is_offered(const struct sip_message *request)
-{
-    return request->headers & (SIP_HEADER_BIT(AUTHORIZATION) | SIP_HEADER_BIT(PROXY_AUTHORIZATION));
-}
-
 /*
  * Checks the request's credentials. If they are right they give way to P-Asserted-Identity, and it
  * returns 0. Otherwise it returns -EAGAIN for a challenge, or -EACCES and why it is refused.

@@ -142,7 +142,8 @@ static int add_answer(struct container *container, struct sip_message *request,
     digest.uri = request->uri;
     sip_digest_secret(digest.algorithm, slice_of(answer->credentials->user), digest.realm,
                       slice_of(answer->credentials->password), secret);
-    sip_digest_compute(&digest, secret, request->method_name, response);
+    sip_digest_compute(&(struct sip_digest_memo){0}, &digest, secret, request->method_name,
+                       response);
 
     put_quoted(&value, "Digest username", slice_of(answer->credentials->user));
     put_quoted(&value, ", realm", digest.realm);

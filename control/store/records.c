@@ -39,7 +39,7 @@ static void put_binding(struct writer *writer, const struct network *network,
     put_number(writer, binding->call_digest, 4);
     put_number(writer, binding->reg_id, 4);
     put_number(writer, binding->q, 2);
-    put_number(writer, binding->is_foreign, 1);
+    put_number(writer, binding->is_foreign | binding->is_quiet << 1, 1);
     put_number(writer, binding->way, 1);
     put_text(writer, binding->contact);
     put_text(writer, binding->parameters);
@@ -131,7 +131,10 @@ static bool take_binding(struct reader *reader, const struct network *network,
     binding->call_digest = take_number(reader, 4);
     binding->reg_id = take_number(reader, 4);
     binding->q = take_number(reader, 2);
-    binding->is_foreign = take_number(reader, 1);
+    const unsigned flags = take_number(reader, 1);
+
+    binding->is_foreign = flags & 1;
+    binding->is_quiet = flags & 2;
     binding->way = take_number(reader, 1);
     binding->contact = take_text(reader, BINDING_MAX_TEXT);
     binding->parameters = take_text(reader, BINDING_MAX_TEXT);

@@ -107,6 +107,13 @@ size_t port_footprint(const struct port_demand *demand, unsigned workers)
     return buffer_count(wanted_queues(demand, workers), workers) * each + (4 << 20);
 }
 
+/* Only for drivers that copy: the others hand the buffers' addresses to a device or the kernel. */
+bool port_has_own_heap(const struct port_demand *demand, bool hugepages)
+{
+    return !hugepages &&
+           (is_af_packet(demand) || device_has_driver(&demand->interface->device, "net_memif"));
+}
+
 static void probe(struct port *port)
 {
     if (is_af_packet(&port->demand))
@@ -151,22 +158,33 @@ static int open_queue(struct port *port, uint16_t queue, unsigned workers)
     return error ? error : rte_eth_tx_queue_setup(port->id, queue, transmit, socket, NULL);
 }
 
+/* On EAL's small pages each buffer would have a page of its own, and all the same cache sets. */
+static int open_buffers(struct port *port, unsigned workers)
+{
+    const int socket = rte_eth_dev_socket_id(port->id);
+    char name[RTE_MEMPOOL_NAMESIZE];
+    int error = heap_open(&port->heap, port_footprint(&port->demand, workers), socket,
+                          !port_has_own_heap(&port->demand, rte_eal_has_hugepages()));
+
+    if (error)
+        return error;
+    snprintf(name, sizeof(name), "port%u", port->id);
+    port->buffers =
+        rte_pktmbuf_pool_create(name, buffer_count(port->queue_count, workers), BUFFER_CACHE, 0,
+                                buffer_size(&port->demand), port->heap.socket);
+    return port->buffers ? 0 : -rte_errno;
+}
+
 static int start(struct port *port, const struct port_plan *plan, unsigned workers)
 {
-    char name[RTE_MEMPOOL_NAMESIZE];
-
     port->queue_count = plan->queue_count;
     port->transmit_offloads = plan->configuration.txmode.offloads;
     port->filters_vlans = plan->configuration.rxmode.offloads & RTE_ETH_RX_OFFLOAD_VLAN_FILTER;
 
-    snprintf(name, sizeof(name), "port%u", port->id);
-    port->buffers =
-        rte_pktmbuf_pool_create(name, buffer_count(port->queue_count, workers), BUFFER_CACHE, 0,
-                                buffer_size(&port->demand), rte_eth_dev_socket_id(port->id));
-    if (!port->buffers)
-        return -rte_errno;
-    int error =
-        rte_eth_dev_configure(port->id, port->queue_count, port->queue_count, &plan->configuration);
+    int error = open_buffers(port, workers);
+    if (!error)
+        error = rte_eth_dev_configure(port->id, port->queue_count, port->queue_count,
+                                      &plan->configuration);
     for (uint16_t queue = 0; !error && queue < port->queue_count; queue++)
         error = open_queue(port, queue, workers);
     if (!error)
@@ -280,6 +298,7 @@ void port_close(struct port *port)
     for (unsigned i = 0; i < port->queue_count; i++)
         rte_ring_free(port->relays[i].frames);
     rte_mempool_free(port->buffers);
+    heap_close(&port->heap);
     *port = (struct port){0};
 }
 

@@ -5,6 +5,7 @@
 
 #include "dataplane/flow.h"
 #include "dataplane/port/af_packet.h"
+#include "dataplane/runtime/heap.h"
 #include "dataplane/runtime/mailbox.h"
 
 enum {
@@ -29,6 +30,7 @@ struct port {
     uint64_t transmit_offloads;
     struct rte_ether_addr mac;
     struct ip_address link_local; /* the same on each VLAN */
+    struct heap heap;             /* under the buffers */
     struct rte_mempool *buffers;
     struct port_demand demand;
     struct port_relay relays[DATAPLANE_MAX_WORKERS];
@@ -49,8 +51,10 @@ struct port_plan {
 struct port_plan port_plan(const struct port_demand *demand, const struct rte_eth_dev_info *offered,
                            unsigned workers);
 
-/* The most that port_open() takes from EAL's heap. */
+/* The most that port_open() takes from a heap: EAL's, unless it has one of its own. */
 size_t port_footprint(const struct port_demand *demand, unsigned workers);
+
+bool port_has_own_heap(const struct port_demand *demand, bool hugepages);
 
 /* Logs the cause of a failure. Close the port either way. */
 int port_open(struct port *port, const struct network *network, unsigned index, unsigned workers);

@@ -10,7 +10,9 @@ enum {
     /* Past this, a frame would do less good than the retransmission that follows it. */
     STALL_LIMIT_MS = 200,
     BURST_WAIT_US = 50,
+    TRANSMIT_BURST = 2 * PORT_BURST,
 };
+_Static_assert(PORT_BACKLOG % TRANSMIT_BURST == 0, "a full backlog must be offered to the device");
 
 /* For each lcore, a count that is odd while it is inside a burst on a memif port. */
 static struct {
@@ -103,6 +105,7 @@ static unsigned push_backlog(struct port_queue *queue)
                                          queue->backlog_count, NULL);
         mailbox_wake(relay->owner);
     }
+    queue->has_progressed |= sent > 0;
     queue->backlog_count -= sent;
     memmove(queue->backlog, queue->backlog + sent, queue->backlog_count * sizeof(*queue->backlog));
     return sent;
@@ -110,7 +113,10 @@ static unsigned push_backlog(struct port_queue *queue)
 
 void port_queue_transmit(struct port_queue *queue, struct rte_mbuf *frame)
 {
-    if (queue->backlog_count == PORT_BACKLOG && push_backlog(queue) == 0) {
+    /* Buffers that go back at once are still in the cache when they are next used. */
+    if (queue->backlog_count > 0 && queue->backlog_count % TRANSMIT_BURST == 0)
+        push_backlog(queue);
+    if (queue->backlog_count == PORT_BACKLOG) {
         counter_add(&queue->counters[COUNT_DROP_TRANSMIT_FULL], 1);
         rte_pktmbuf_free(frame);
         return;
@@ -128,7 +134,8 @@ unsigned port_queue_flush(struct port_queue *queue, uint64_t now)
                                       PORT_BACKLOG - queue->backlog_count, NULL);
 
     unsigned sent = queue->backlog_count ? push_backlog(queue) : 0;
-    if (sent > 0 || queue->backlog_count == 0) {
+    if (queue->has_progressed || queue->backlog_count == 0) {
+        queue->has_progressed = false;
         queue->last_progress = now;
     } else if (now - queue->last_progress > STALL_LIMIT_MS) {
         counter_add(&queue->counters[COUNT_DROP_TRANSMIT_FULL], queue->backlog_count);

@@ -11,6 +11,7 @@ struct port_queue {
     const struct port *port;
     struct counter *counters; /* the worker's */
     uint16_t id;
+    bool has_progressed; /* since the last flush */
     bool owned;
     unsigned backlog_count;
     uint64_t last_progress;

@@ -70,3 +70,25 @@ uint64_t hash_bytes(const struct hash_key *key, uint64_t prefix, struct slice da
     mix(v);
     return v[0] ^ v[1] ^ v[2] ^ v[3];
 }
+
+static inline uint64_t fold(uint64_t a, uint64_t b)
+{
+    const unsigned __int128 product = (unsigned __int128)a * b;
+
+    return (uint64_t)(product >> 64) ^ (uint64_t)product;
+}
+
+uint64_t hash_quickly(const struct hash_key *key, struct slice data)
+{
+    const uint64_t odd = 0x9e3779b97f4a7c15;
+    uint64_t state = key->words[1] + data.length * odd;
+    uint64_t last = 0;
+
+    for (size_t done = 0; done + sizeof(last) < data.length; done += sizeof(last))
+        state = fold(state ^ load(data.data + done), key->words[0] | 1);
+    if (data.length >= sizeof(last))
+        last = load(slice_end(data) - sizeof(last));
+    for (size_t i = 0; data.length < sizeof(last) && i < data.length; i++)
+        last = last << 8 | (unsigned char)data.data[i];
+    return fold(fold(state ^ last, key->words[0] | 1), odd);
+}

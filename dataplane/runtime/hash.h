@@ -14,3 +14,7 @@ int hash_key_generate(struct hash_key *key);
  * the next prefix to hash several fields.
  */
 uint64_t hash_bytes(const struct hash_key *key, uint64_t prefix, struct slice data);
+
+/* Cheaper, and no MAC: for tables that strangers can ask but not add to, under a key of their own.
+ */
+uint64_t hash_quickly(const struct hash_key *key, struct slice data);

@@ -21,7 +21,7 @@ static char *aligned_start(const struct heap *heap)
 
 static void fault_in(char *start, size_t size, int numa_node)
 {
-    unsigned long nodes = 1UL << numa_node;
+    unsigned long nodes = numa_node < 0 ? 0 : 1UL << numa_node;
     size_t page = sysconf(_SC_PAGESIZE);
 
     /* Both are wishes: the memory works, more slowly, where the kernel refuses them. */

@@ -74,6 +74,13 @@ static struct pool_slab *assign_slab(struct pool *pool, unsigned class, uint32_t
     return slab;
 }
 
+static void prefetch_ends(const char *block, size_t size)
+{
+    prefetch_to_write(block, 1);
+    prefetch_to_write(block + size / 2, 1);
+    prefetch_to_write(block + size - 1, 1);
+}
+
 void *pool_allocate(struct pool *pool, size_t size)
 {
     uint32_t block_size;
@@ -97,7 +104,7 @@ void *pool_allocate(struct pool *pool, size_t size)
     if (is_full(slab))
         LIST_REMOVE(slab, link);
     else /* The next may have been free for long. */
-        prefetch(slab->freed, 1);
+        prefetch_ends(slab->freed ? slab->freed : (char *)block + block_size, block_size);
     counter_add(&pool->used_bytes, block_size);
     ASAN_UNPOISON_MEMORY_REGION(block, RTE_MAX(size, sizeof(void *)));
     return block;

@@ -25,3 +25,14 @@ static inline void prefetch(const void *object, size_t size)
     if (size > sizeof(max_align_t))
         rte_prefetch0((const char *)object + size - 1);
 }
+
+/* The same for memory that is about to be written, which another core may hold too. */
+static inline void prefetch_to_write(const void *object, size_t size)
+{
+#if defined(__x86_64__)
+    for (size_t offset = 0; offset < size; offset += PREFETCH_LINE)
+        __asm__ volatile("prefetchw (%0)" : : "r"((const char *)object + offset));
+#else
+    prefetch(object, size);
+#endif
+}

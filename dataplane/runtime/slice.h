@@ -50,6 +50,11 @@ static inline bool slice_equal(struct slice a, struct slice b)
     return a.length == b.length && (a.length == 0 || memcmp(a.data, b.data, a.length) == 0);
 }
 
+static inline bool slice_starts_with(struct slice slice, struct slice start)
+{
+    return slice.length >= start.length && memcmp(slice.data, start.data, start.length) == 0;
+}
+
 static inline char ascii_lower(char c)
 {
     return c >= 'A' && c <= 'Z' ? (char)(c + ('a' - 'A')) : c;
@@ -59,7 +64,8 @@ static inline bool slice_equal_nocase(struct slice a, struct slice b)
 {
     if (a.length != b.length)
         return false;
-    if (__builtin_constant_p(b.length) && b.length > 0 && memcmp(a.data, b.data, b.length) == 0)
+    if (b.length >= (__builtin_constant_p(b.length) ? 1 : 4) &&
+        memcmp(a.data, b.data, b.length) == 0)
         return true;
     for (size_t i = 0; i < a.length; i++)
         if (a.data[i] != b.data[i] && ascii_lower(a.data[i]) != ascii_lower(b.data[i]))
@@ -74,16 +80,10 @@ static inline const char *slice_find(struct slice slice, char byte)
 }
 
 /* The first `part`, which is not empty, or NULL. memmem() builds a table before it starts. */
-static inline const char *slice_search(struct slice slice, struct slice part)
-{
-    for (const char *at; (at = slice_find(slice, *part.data));) {
-        slice = slice_between(at, slice_end(slice));
-        if (slice_equal(slice_head(slice, part.length), part))
-            return at;
-        slice = slice_after(slice, 1);
-    }
-    return NULL;
-}
+const char *slice_search(struct slice slice, struct slice part);
+
+/* True if the slice holds a CR or an LF. */
+bool slice_has_line_break(struct slice slice);
 
 static inline size_t slices_length(const struct slice *pieces, size_t count)
 {
@@ -94,13 +94,32 @@ static inline size_t slices_length(const struct slice *pieces, size_t count)
     return length;
 }
 
+/* Copies `width` bytes from each end of the text, which has from one to two times as many. */
+static inline void slice_copy_ends(char *buffer, struct slice text, size_t width)
+{
+    memcpy(buffer, text.data, width);
+    memcpy(buffer + text.length - width, slice_end(text) - width, width);
+}
+
+/* Returns the end of the copy. Most of what is written is too short to be worth a call. */
+static inline char *slice_copy(char *buffer, struct slice text)
+{
+    if (__builtin_constant_p(text.length) || text.length > 32 || text.length < 8)
+        return mempcpy(buffer, text.data, text.length);
+    if (text.length > 16)
+        slice_copy_ends(buffer, text, 16);
+    else
+        slice_copy_ends(buffer, text, 8);
+    return buffer + text.length;
+}
+
 /* Copies the pieces, none of them absent, to a buffer with room for all. Returns their length. */
 static inline size_t slices_join(char *buffer, const struct slice *pieces, size_t count)
 {
     char *cursor = buffer;
 
     for (size_t i = 0; i < count; i++)
-        cursor = mempcpy(cursor, pieces[i].data, pieces[i].length);
+        cursor = slice_copy(cursor, pieces[i]);
     return cursor - buffer;
 }
 
@@ -132,31 +151,7 @@ static inline int hex_digit_value(char c)
 }
 
 /* True if the slice is 1 to 16 hexadecimal digits. */
-static inline bool slice_to_hex(struct slice slice, uint64_t *number)
-{
-    uint64_t value = 0;
-
-    for (size_t i = 0; i < slice.length; i++) {
-        int digit = hex_digit_value(slice.data[i]);
-        if (digit < 0)
-            return false;
-        value = value << 4 | (unsigned)digit;
-    }
-    *number = value;
-    return slice.length > 0 && slice.length <= 16;
-}
+bool slice_to_hex(struct slice slice, uint64_t *number);
 
 /* True if the slice is two hexadecimal digits for each of `count` bytes. */
-static inline bool slice_to_bytes(struct slice slice, uint8_t *bytes, size_t count)
-{
-    int faults = slice.length == 2 * count ? 0 : -1;
-
-    for (size_t i = 0; faults >= 0 && i < count; i++) {
-        const int high = hex_digit_value(slice.data[2 * i]);
-        const int low = hex_digit_value(slice.data[2 * i + 1]);
-
-        faults = high | low;
-        bytes[i] = (uint8_t)(high * 16 + low);
-    }
-    return faults >= 0;
-}
+bool slice_to_bytes(struct slice slice, uint8_t *bytes, size_t count);

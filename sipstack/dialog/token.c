@@ -88,8 +88,8 @@ static int push_value(const struct sip_stack *stack, struct sip_message *request
     writer_put_char(&writer, '>');
     if (writer.overflow)
         return -EMSGSIZE;
-    return sip_message_push(request, token ? SIP_HEADER_RECORD_ROUTE : SIP_HEADER_PATH,
-                            writer_text(&writer));
+    return sip_message_push_own(request, token ? SIP_HEADER_RECORD_ROUTE : SIP_HEADER_PATH,
+                                writer_text(&writer));
 }
 
 int sip_token_push_route(const struct sip_stack *stack, struct sip_message *request,

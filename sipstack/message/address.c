@@ -4,7 +4,7 @@
 
 #include "sipstack/message/syntax.h"
 
-static int take_bracketed_uri(struct slice *rest, struct sip_address *address)
+static inline int take_bracketed_uri(struct slice *rest, struct sip_address *address)
 {
     const char *close = sip_take_separator(rest, '<') ? slice_find(*rest, '>') : NULL;
 
@@ -35,7 +35,8 @@ static int take_name_and_uri(struct slice *rest, struct sip_address *address)
 
 static bool has_scheme(struct slice uri)
 {
-    return sip_take(&uri, SIP_CLASS_TOKEN).length > 0 && sip_take_char(&uri, ':');
+    return slice_starts_with(uri, SLICE("sip:")) ||
+           (sip_take(&uri, SIP_CLASS_TOKEN).length > 0 && sip_take_char(&uri, ':'));
 }
 
 int sip_address_parse(struct slice value, struct sip_address *address)
@@ -56,10 +57,11 @@ int sip_address_parse(struct slice value, struct sip_address *address)
 
 int sip_address_q(const struct sip_address *address)
 {
-    struct slice text = SLICE("1");
+    struct slice text;
     int q = 0;
 
-    sip_find_parameter(address->parameters, SLICE("q"), &text);
+    if (!sip_find_parameter(address->parameters, SLICE("q"), &text))
+        return 1000;
     const struct slice whole = sip_take(&text, SIP_CLASS_DIGIT);
     const struct slice fraction =
         sip_take_char(&text, '.') ? sip_take(&text, SIP_CLASS_DIGIT) : SLICE_NONE;

@@ -54,7 +54,7 @@ static int add_tag(struct sip_message *response, struct slice tag)
     if (!to || !tag.data || response->to_tag.data)
         return 0;
     const struct slice pieces[] = {sip_field_value(to), SLICE(";tag="), tag};
-    int error = sip_message_replace(response, to, pieces, 3);
+    int error = sip_message_replace_own(response, to, pieces, 3);
     if (!error)
         response->to_tag = slice_after(sip_field_value(to), to->value_length - tag.length);
     return error;

@@ -54,11 +54,11 @@ int sip_digest_parse(struct slice value, struct sip_digest *digest)
     struct slice algorithm = SLICE_NONE;
 
     *digest = (struct sip_digest){0};
-    if (!slice_equal_nocase(sip_take(&value, SIP_CLASS_TOKEN), SLICE("Digest")))
+    if (!slice_equal_nocase(sip_take_long(&value, SIP_CLASS_TOKEN), SLICE("Digest")))
         return -EBADMSG;
     sip_take(&value, SIP_CLASS_SPACE);
     do {
-        const struct slice name = sip_take(&value, SIP_CLASS_TOKEN);
+        const struct slice name = sip_take_long(&value, SIP_CLASS_TOKEN);
         const struct slice text = sip_take_separator(&value, '=') ? take_value(&value) : SLICE_NONE;
         struct slice *place =
             slice_equal_nocase(name, SLICE("algorithm")) ? &algorithm : place_of(digest, name);
@@ -72,47 +72,52 @@ int sip_digest_parse(struct slice value, struct sip_digest *digest)
     return value.length == 0 && digest->realm.data && digest->nonce.data ? 0 : -EBADMSG;
 }
 
-/* Joins the parts with colons, if they fit. One update costs far less than one for each part. */
-static bool join(const struct slice *parts, size_t count, struct writer *writer)
+struct hashing {
+    enum sip_digest_algorithm algorithm;
+    union {
+        MD5_CTX md5;
+        SHA256_CTX sha256;
+    };
+};
+
+static void absorb(struct hashing *hashing, struct slice text)
 {
-    for (size_t i = 0; i < count; i++) {
-        if (i > 0)
-            writer_put_char(writer, ':');
-        writer_put(writer, parts[i]);
-    }
-    return !writer->overflow;
+    if (hashing->algorithm == SIP_DIGEST_MD5)
+        MD5_Update(&hashing->md5, text.data, text.length);
+    else
+        SHA256_Update(&hashing->sha256, text.data, text.length);
 }
 
-/* Hashes the parts with colons between them. */
+/* Hashes the parts with colons between them. They are gathered first, for one update if they fit.
+ */
 static void hash(enum sip_digest_algorithm algorithm, const struct slice *parts, size_t count,
                  uint8_t *result)
 {
     char text[USUAL_BYTES];
-    struct writer writer = writer_on(text, sizeof(text));
-    struct slice whole;
-    SHA256_CTX sha256;
-    MD5_CTX md5;
+    struct writer gathered = writer_on(text, sizeof(text));
+    struct hashing hashing;
 
-    if (join(parts, count, &writer)) {
-        whole = writer_text(&writer);
-        parts = &whole;
-        count = 1;
-    }
-    if (algorithm == SIP_DIGEST_MD5) {
-        MD5_Init(&md5);
-        for (size_t i = 0; i < count; i++) {
-            MD5_Update(&md5, ":", i > 0);
-            MD5_Update(&md5, parts[i].data, parts[i].length);
-        }
-        MD5_Final(result, &md5);
-        return;
-    }
-    SHA256_Init(&sha256);
+    hashing.algorithm = algorithm;
+    if (algorithm == SIP_DIGEST_MD5)
+        MD5_Init(&hashing.md5);
+    else
+        SHA256_Init(&hashing.sha256);
     for (size_t i = 0; i < count; i++) {
-        SHA256_Update(&sha256, ":", i > 0);
-        SHA256_Update(&sha256, parts[i].data, parts[i].length);
+        if (parts[i].length < (size_t)(gathered.end - gathered.cursor)) {
+            writer_put(&gathered, parts[i]);
+        } else {
+            absorb(&hashing, writer_text(&gathered));
+            absorb(&hashing, parts[i]);
+            gathered.cursor = text;
+        }
+        if (i + 1 < count)
+            writer_put_char(&gathered, ':');
     }
-    SHA256_Final(result, &sha256);
+    absorb(&hashing, writer_text(&gathered));
+    if (algorithm == SIP_DIGEST_MD5)
+        MD5_Final(result, &hashing.md5);
+    else
+        SHA256_Final(result, &hashing.sha256);
 }
 
 void sip_digest_secret(enum sip_digest_algorithm algorithm, struct slice user, struct slice realm,
@@ -121,7 +126,26 @@ void sip_digest_secret(enum sip_digest_algorithm algorithm, struct slice user, s
     hash(algorithm, (struct slice[]){user, realm, password}, 3, secret);
 }
 
-void sip_digest_compute(const struct sip_digest *digest, const uint8_t *secret, struct slice method,
+static void hash_request(struct sip_digest_memo *memo, const struct sip_digest *digest,
+                         struct slice method)
+{
+    const struct slice parts[] = {method, digest->uri};
+    const bool fits = slices_length(parts, 2) <= sizeof(memo->text);
+
+    if (memo->algorithm == digest->algorithm &&
+        slice_equal(method, (struct slice){memo->text, memo->method_length}) &&
+        slice_equal(digest->uri, (struct slice){memo->text + method.length, memo->uri_length}))
+        return;
+    hash(digest->algorithm, parts, 2, memo->hash);
+    memo->algorithm = fits ? digest->algorithm : SIP_DIGEST_UNKNOWN;
+    memo->method_length = method.length;
+    memo->uri_length = digest->uri.length;
+    if (fits)
+        slices_join(memo->text, parts, 2);
+}
+
+void sip_digest_compute(struct sip_digest_memo *memo, const struct sip_digest *digest,
+                        const uint8_t *secret, struct slice method,
                         uint8_t response[SIP_DIGEST_MAX_BYTES])
 {
     const size_t size = sip_digest_size(digest->algorithm);
@@ -130,9 +154,9 @@ void sip_digest_compute(const struct sip_digest *digest, const uint8_t *secret, 
     const struct slice first = {text, 2 * size};
     const struct slice last = {text + 2 * size, 2 * size};
 
-    hash(digest->algorithm, (struct slice[]){method, digest->uri}, 2, response);
+    hash_request(memo, digest, method);
     writer_put_hex_bytes(&writer, secret, size);
-    writer_put_hex_bytes(&writer, response, size);
+    writer_put_hex_bytes(&writer, memo->hash, size);
     if (digest->qop.data)
         hash(digest->algorithm,
              (struct slice[]){first, digest->nonce, digest->nc, digest->cnonce, digest->qop, last},

@@ -42,6 +42,16 @@ static inline size_t sip_digest_size(enum sip_digest_algorithm algorithm)
 void sip_digest_secret(enum sip_digest_algorithm algorithm, struct slice user, struct slice realm,
                        struct slice password, uint8_t *secret);
 
+/* The last H(A2). All of a domain's REGISTERs have the same. Zeroed at first. */
+struct sip_digest_memo {
+    enum sip_digest_algorithm algorithm;
+    size_t method_length;
+    size_t uri_length;
+    char text[96]; /* the two, joined */
+    uint8_t hash[SIP_DIGEST_MAX_BYTES];
+};
+
 /* What `response` should be, as bytes. */
-void sip_digest_compute(const struct sip_digest *digest, const uint8_t *secret, struct slice method,
+void sip_digest_compute(struct sip_digest_memo *memo, const struct sip_digest *digest,
+                        const uint8_t *secret, struct slice method,
                         uint8_t response[SIP_DIGEST_MAX_BYTES]);

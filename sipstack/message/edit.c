@@ -4,25 +4,18 @@
 
 #include "sipstack/message/syntax.h"
 
-static bool has_line_break(struct slice text)
-{
-    return slice_find(text, '\r') || slice_find(text, '\n');
-}
-
 /* Turns each fold into spaces. False if some other CR or LF is left. */
 static bool unfold(char *value, size_t length)
 {
-    if (!has_line_break((struct slice){value, length}))
-        return true;
     for (size_t i = 0; i + 2 < length; i++)
         if (value[i] == '\r' && value[i + 1] == '\n' &&
             (value[i + 2] == ' ' || value[i + 2] == '\t'))
             value[i] = value[i + 1] = ' ';
-    return !has_line_break((struct slice){value, length});
+    return !slice_has_line_break((struct slice){value, length});
 }
 
-static int write_field(struct sip_message *message, struct slice name, const struct slice *pieces,
-                       size_t count, struct sip_field *field)
+static int join_field(struct sip_message *message, struct slice name, const struct slice *pieces,
+                      size_t count, struct sip_field *field)
 {
     size_t value = name.length + strlen(": ");
     size_t value_length = slices_length(pieces, count);
@@ -33,37 +26,59 @@ static int write_field(struct sip_message *message, struct slice name, const str
     char *line = sip_message_reserve(message, length);
     if (!line)
         return -ENOMEM;
+    char *cursor = slice_copy(slice_copy(line, name), SLICE(": "));
 
-    struct writer writer = writer_on(line, length);
-    writer_put(&writer, name);
-    writer_put(&writer, SLICE(": "));
     for (size_t i = 0; i < count; i++)
-        writer_put(&writer, pieces[i]);
-    writer_put(&writer, SLICE("\r\n"));
-    if (!unfold(line + value, value_length))
-        return -EINVAL;
+        if (pieces[i].length > 0)
+            cursor = slice_copy(cursor, pieces[i]);
+    slice_copy(cursor, SLICE("\r\n"));
     *field = (struct sip_field){line, length, value, value_length, field->id};
     return 0;
 }
 
-static int insert_field(struct sip_message *message, size_t index, struct sip_field field)
+static int write_field(struct sip_message *message, struct slice name, const struct slice *pieces,
+                       size_t count, struct sip_field *field)
+{
+    struct sip_field joined = {.id = field->id};
+    int error = join_field(message, name, pieces, count, &joined);
+
+    if (error)
+        return error;
+    const struct slice value = sip_field_value(&joined);
+
+    if (slice_has_line_break(value) && !unfold((char *)value.data, value.length))
+        return -EINVAL;
+    *field = joined;
+    return 0;
+}
+
+static int grow_fields(struct sip_message *message)
+{
+    const size_t capacity = message->field_capacity * 2;
+    struct sip_field *fields = pool_allocate(message->pool, capacity * sizeof(*fields));
+
+    if (!fields)
+        return -ENOMEM;
+    memcpy(fields, message->fields, message->field_count * sizeof(*fields));
+    if (message->fields != message->first_fields)
+        pool_free(message->pool, message->fields);
+    message->fields = fields;
+    message->field_capacity = capacity;
+    return 0;
+}
+
+static inline int insert_field(struct sip_message *message, size_t index, struct sip_field field)
 {
     if (message->field_count >= SIP_MAX_FIELDS)
         return -EMSGSIZE;
-    if (message->field_count == message->field_capacity) {
-        size_t capacity = message->field_capacity * 2;
-        struct sip_field *fields = pool_allocate(message->pool, capacity * sizeof(*fields));
+    if (message->field_count == message->field_capacity && grow_fields(message) < 0)
+        return -ENOMEM;
+    const size_t below = message->field_count++ - index;
 
-        if (!fields)
-            return -ENOMEM;
-        memcpy(fields, message->fields, message->field_count * sizeof(*fields));
-        if (message->fields != message->first_fields)
-            pool_free(message->pool, message->fields);
-        message->fields = fields;
-        message->field_capacity = capacity;
-    }
-    memmove(&message->fields[index + 1], &message->fields[index],
-            (message->field_count++ - index) * sizeof(field));
+    if (below == 1)
+        message->fields[index + 1] = message->fields[index];
+    else if (below > 1)
+        memmove(&message->fields[index + 1], &message->fields[index], below * sizeof(field));
     message->fields[index] = field;
     message->headers |= UINT64_C(1) << field.id;
     return 0;
@@ -72,33 +87,60 @@ static int insert_field(struct sip_message *message, size_t index, struct sip_fi
 int sip_message_insert(struct sip_message *message, size_t index, struct slice name,
                        const struct slice *pieces, size_t count)
 {
-    if (!sip_is_token(name))
-        return -EINVAL;
     struct sip_field field = {.id = sip_header_from_name(name)};
+
+    if (field.id == SIP_HEADER_OTHER && !sip_is_token(name))
+        return -EINVAL;
     int error = write_field(message, name, pieces, count, &field);
 
     return error ? error : insert_field(message, index, field);
 }
 
-int sip_message_push(struct sip_message *message, enum sip_header header, struct slice value)
+static size_t first_place(const struct sip_message *message, enum sip_header header)
 {
     const struct sip_field *first = sip_message_field(message, header);
-    struct sip_field field = {.id = header};
     size_t index = first ? first - message->fields : 0;
 
     while (!first && index < message->field_count && message->fields[index].id == SIP_HEADER_VIA)
         index++;
+    return index;
+}
+
+int sip_message_push(struct sip_message *message, enum sip_header header, struct slice value)
+{
+    struct sip_field field = {.id = header};
     int error = write_field(message, sip_header_name(header), &value, 1, &field);
-    return error ? error : insert_field(message, index, field);
+
+    return error ? error : insert_field(message, first_place(message, header), field);
+}
+
+int sip_message_push_own(struct sip_message *message, enum sip_header header, struct slice value)
+{
+    struct sip_field field = {.id = header};
+    int error = join_field(message, sip_header_name(header), &value, 1, &field);
+
+    return error ? error : insert_field(message, first_place(message, header), field);
+}
+
+static size_t last_place(const struct sip_message *message)
+{
+    const size_t count = message->field_count;
+
+    return count - (count > 0 && message->fields[count - 1].id == SIP_HEADER_CONTENT_LENGTH);
 }
 
 int sip_message_append(struct sip_message *message, struct slice name, struct slice value)
 {
-    size_t index = message->field_count;
+    return sip_message_insert(message, last_place(message), name, &value, 1);
+}
 
-    if (index > 0 && message->fields[index - 1].id == SIP_HEADER_CONTENT_LENGTH)
-        index--;
-    return sip_message_insert(message, index, name, &value, 1);
+int sip_message_append_own(struct sip_message *message, enum sip_header header,
+                           const struct slice *pieces, size_t count)
+{
+    struct sip_field field = {.id = header};
+    int error = join_field(message, sip_header_name(header), pieces, count, &field);
+
+    return error ? error : insert_field(message, last_place(message), field);
 }
 
 int sip_message_share_field(struct sip_message *message, const struct sip_field *field)
@@ -112,6 +154,12 @@ int sip_message_replace(struct sip_message *message, struct sip_field *field,
     return write_field(message, sip_field_name(field), pieces, count, field);
 }
 
+int sip_message_replace_own(struct sip_message *message, struct sip_field *field,
+                            const struct slice *pieces, size_t count)
+{
+    return join_field(message, sip_field_name(field), pieces, count, field);
+}
+
 int sip_message_set_number(struct sip_message *message, enum sip_header header, uint32_t number)
 {
     struct sip_field *field = sip_message_field(message, header);
@@ -120,8 +168,8 @@ int sip_message_set_number(struct sip_message *message, enum sip_header header, 
 
     writer_put_number(&writer, number);
     struct slice value = writer_text(&writer);
-    return field ? sip_message_replace(message, field, &value, 1)
-                 : sip_message_append(message, sip_header_name(header), value);
+    return field ? sip_message_replace_own(message, field, &value, 1)
+                 : sip_message_append_own(message, header, &value, 1);
 }
 
 void sip_message_remove(struct sip_message *message, struct sip_field *field)
@@ -233,8 +281,15 @@ int sip_message_set_uri(struct sip_message *message, const struct sip_uri *uri)
 
 int sip_message_set_status(struct sip_message *message, unsigned status, struct slice phrase)
 {
-    if (status < 100 || status > 699 || has_line_break(phrase))
+    if (status < 100 || status > 699 || slice_has_line_break(phrase))
         return -EINVAL;
+    const struct slice usual = phrase.data ? SLICE_NONE : sip_status_line(status);
+
+    if (usual.data) {
+        message->start_line = usual;
+        message->status = status;
+        return 0;
+    }
     if (!phrase.data)
         phrase = sip_status_phrase(status);
     size_t size = strlen("SIP/2.0 100 \r\n") + phrase.length;

@@ -29,6 +29,16 @@ int sip_message_replace(struct sip_message *message, struct sip_field *field,
 /* Replaces the first field of the header, or appends one. */
 int sip_message_set_number(struct sip_message *message, enum sip_header header, uint32_t number);
 
+/*
+ * These three are for values that the stack has made itself, from its settings and from the values
+ * of sound fields. They do not look for line breaks: reading back what was just written stalls.
+ */
+int sip_message_push_own(struct sip_message *message, enum sip_header header, struct slice value);
+int sip_message_append_own(struct sip_message *message, enum sip_header header,
+                           const struct slice *pieces, size_t count);
+int sip_message_replace_own(struct sip_message *message, struct sip_field *field,
+                            const struct slice *pieces, size_t count);
+
 void sip_message_remove(struct sip_message *message, struct sip_field *field);
 
 /* Removes one item of a comma list, given the field that it lies in. */

@@ -38,6 +38,7 @@
     X(REFER_TO, "Refer-To", 'r')                       \
     X(REFERRED_BY, "Referred-By", 'b')                 \
     X(REJECT_CONTACT, "Reject-Contact", 'j')           \
+    X(REMOTE_PARTY_ID, "Remote-Party-ID", 0)           \
     X(REPLACES, "Replaces", 0)                         \
     X(REQUEST_DISPOSITION, "Request-Disposition", 'd') \
     X(REQUIRE, "Require", 0)                           \

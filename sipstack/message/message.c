@@ -178,7 +178,7 @@ struct slice sip_field_name(const struct sip_field *field)
 struct sip_field *sip_message_next_named(const struct sip_message *message, struct slice name,
                                          const struct sip_field *previous)
 {
-    enum sip_header header = sip_header_from_name(name);
+    enum sip_header header = previous && previous->id ? previous->id : sip_header_from_name(name);
     struct sip_field *field = sip_message_next_field(message, header, previous);
 
     while (field && header == SIP_HEADER_OTHER && !slice_equal_nocase(sip_field_name(field), name))
@@ -209,6 +209,17 @@ bool sip_message_lists(const struct sip_message *message, enum sip_header header
         if (slice_equal_nocase(item, token))
             return true;
     return false;
+}
+
+bool sip_message_has_several(const struct sip_message *message, enum sip_header header)
+{
+    const struct sip_field *first = sip_message_field(message, header);
+    struct slice list = first ? sip_field_value(first) : SLICE_NONE;
+
+    if (!first)
+        return false;
+    sip_take_list_item(&list);
+    return list.length > 0 || sip_message_next_field(message, header, first);
 }
 
 struct slice sip_message_first_item(const struct sip_message *message, enum sip_header header)

@@ -142,7 +142,7 @@ static inline struct sip_field *sip_message_field(const struct sip_message *mess
     return sip_message_next_field(message, header, NULL);
 }
 
-/* As sip_message_next_field(), for any name, full or compact, in any letter case. */
+/* The same for any name, full or compact, in any letter case. `previous` has that name. */
 struct sip_field *sip_message_next_named(const struct sip_message *message, struct slice name,
                                          const struct sip_field *previous);
 
@@ -153,6 +153,11 @@ static inline struct slice sip_message_value(const struct sip_message *message,
     const struct sip_field *field = sip_message_field(message, header);
 
     return field ? sip_field_value(field) : SLICE_NONE;
+}
+
+static inline bool sip_message_has_credentials(const struct sip_message *request)
+{
+    return request->headers & (SIP_HEADER_BIT(AUTHORIZATION) | SIP_HEADER_BIT(PROXY_AUTHORIZATION));
 }
 
 /* Walks the items of a comma-list header across all its fields. An edit ends the walk. */
@@ -174,6 +179,9 @@ bool sip_items_next(struct sip_items *items, struct slice *item);
 /* True if a comma-list header has the token, in any letter case. */
 bool sip_message_lists(const struct sip_message *message, enum sip_header header,
                        struct slice token);
+
+/* True if a comma-list header has more than one item. */
+bool sip_message_has_several(const struct sip_message *message, enum sip_header header);
 
 /* The first item of a comma-list header, or SLICE_NONE. */
 struct slice sip_message_first_item(const struct sip_message *message, enum sip_header header);

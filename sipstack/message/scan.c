@@ -12,29 +12,38 @@ __attribute__((constructor)) static void choose_line_finder(void)
     find_lines = sip_line_finder()->find;
 }
 
-/* Removes the name and its colon. */
-static bool take_name(struct slice text, struct slice *line, enum sip_header *id)
+static bool scan_with_care(struct slice line, struct slice *value, enum sip_header *id)
 {
-    size_t length =
-        slice_end(text) - line->data >= SIP_HEADER_BLOCK ? sip_header_at(line->data, id) : 0;
+    const struct slice name = sip_take_long(&line, SIP_CLASS_TOKEN);
+    const bool named = name.length > 0 && sip_take_separator(&line, ':');
 
-    if (length > 0) {
-        *line = slice_after(*line, length + strlen(":"));
-        return true;
-    }
-    struct slice name = sip_take(line, SIP_CLASS_TOKEN);
-    bool named = name.length > 0 && sip_take_separator(line, ':');
     *id = named ? sip_header_from_name(name) : SIP_HEADER_OTHER;
+    *value = sip_trim(line);
     return named;
+}
+
+/* Takes what follows a colon, up to the LF. Most often that is one space, the value and a CR. */
+static struct slice trim_value(struct slice rest)
+{
+    if (rest.length > 2 && rest.data[0] == ' ' && (unsigned char)rest.data[1] > ' ' &&
+        (unsigned char)slice_end(rest)[-2] > ' ' && slice_end(rest)[-1] == '\r')
+        return (struct slice){rest.data + 1, rest.length - 2};
+    return sip_trim(rest);
 }
 
 static bool scan_header(struct slice text, size_t start, size_t end, struct sip_scan_header *header)
 {
-    struct slice line = {text.data + start, end - start - strlen("\n")};
+    const struct slice line = {text.data + start, end - start - strlen("\n")};
     enum sip_header id;
-    bool named = take_name(text, &line, &id);
-    struct slice value = sip_trim(line);
+    const size_t length =
+        text.length - start >= SIP_HEADER_BLOCK ? sip_header_at(line.data, &id) : 0;
+    struct slice value;
+    bool named = true;
 
+    if (length > 0)
+        value = trim_value(slice_after(line, length + strlen(":")));
+    else
+        named = scan_with_care(line, &value, &id);
     *header = (struct sip_scan_header){end, value.data - text.data, value.length, id};
     return named;
 }

@@ -70,6 +70,9 @@ enum sip_status {
 /* A code without a phrase of its own gets that of its class. */
 struct slice sip_status_phrase(unsigned status);
 
+/* The whole status line with that phrase; SLICE_NONE for a code that is not listed above. */
+struct slice sip_status_line(unsigned status);
+
 static inline bool sip_status_is_final(unsigned status)
 {
     return status >= 200;

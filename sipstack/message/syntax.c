@@ -1,6 +1,5 @@
 #include "sipstack/message/syntax.h"
 
-#include <errno.h>
 #include <limits.h>
 
 #if defined(__SSSE3__)
@@ -48,9 +47,8 @@ __attribute__((constructor)) static void index_members(void)
 }
 
 /* A bit for each of 16 bytes that is not an ASCII member of the class. */
-static inline unsigned outsiders(const char *bytes, enum sip_character_class class)
+static inline unsigned outsiders(__m128i block, enum sip_character_class class)
 {
-    const __m128i block = _mm_loadu_si128((const void *)bytes);
     const __m128i rows =
         _mm_shuffle_epi8(_mm_loadu_si128((const void *)members[__builtin_ctz(class)]), block);
     const __m128i high = _mm_and_si128(_mm_srli_epi16(block, 4), _mm_set1_epi8(15));
@@ -59,16 +57,26 @@ static inline unsigned outsiders(const char *bytes, enum sip_character_class cla
     return _mm_movemask_epi8(_mm_cmpeq_epi8(_mm_and_si128(rows, bits), _mm_setzero_si128()));
 }
 
-/* The length of a run of ASCII members. The last block overlaps the one before it. */
+/* For 8 to 15 bytes, read as two halves that overlap. */
+static inline size_t skip_halves(struct slice text, enum sip_character_class class)
+{
+    const __m128i first = _mm_loadl_epi64((const void *)text.data);
+    const __m128i last = _mm_loadl_epi64((const void *)(slice_end(text) - 8));
+    const unsigned found = outsiders(_mm_unpacklo_epi64(first, last), class);
+
+    return __builtin_ctz((found & 0xff) | (found >> 8 | 1 << 8) << (text.length - 8));
+}
+
+/* The length of a run of ASCII members, or less. The last block overlaps the one before it. */
 static inline size_t skip_blocks(struct slice text, enum sip_character_class class)
 {
     if (text.length < 16)
-        return 0;
+        return text.length < 8 ? 0 : skip_halves(text, class);
     for (size_t at = 0;; at += 16) {
         bool is_last = at + 16 >= text.length;
 
         at = is_last ? text.length - 16 : at;
-        unsigned found = outsiders(text.data + at, class);
+        unsigned found = outsiders(_mm_loadu_si128((const void *)(text.data + at)), class);
         if (found || is_last)
             return at + __builtin_ctz(found | 1 << 16);
     }
@@ -76,51 +84,41 @@ static inline size_t skip_blocks(struct slice text, enum sip_character_class cla
 
 #endif
 
-struct slice sip_take_long(struct slice *text, enum sip_character_class class)
+size_t sip_span(struct slice text, enum sip_character_class class)
 {
-    const char *start = text->data;
+    size_t length = 0;
 
 #if defined(__SSSE3__)
-    if (text->length > 0)
-        *text = slice_after(*text, skip_blocks(*text, class));
+    length = skip_blocks(text, class);
 #endif
-    sip_take(text, class);
-    return slice_between(start, text->data);
+    while (length < text.length && sip_is(text.data[length], class))
+        length++;
+    return length;
 }
 
-struct slice sip_take_quoted(struct slice *text)
+struct slice sip_quoted(struct slice text)
 {
-    const char *quote = text->data;
+    const char *quote = text.data;
 
-    while (text->length > 0 &&
-           (quote = slice_find(slice_between(quote + 1, slice_end(*text)), '"'))) {
+    while (text.length > 0 &&
+           (quote = slice_find(slice_between(quote + 1, slice_end(text)), '"'))) {
         const char *escapes = quote;
 
         while (escapes[-1] == '\\')
             escapes--;
-        if ((quote - escapes) % 2 == 0) {
-            const struct slice quoted = slice_between(text->data, quote + 1);
-
-            *text = slice_after(*text, quoted.length);
-            return quoted;
-        }
+        if ((quote - escapes) % 2 == 0)
+            return slice_between(text.data, quote + 1);
     }
     return SLICE_NONE;
 }
 
-struct slice sip_take_host(struct slice *text)
+struct slice sip_bracketed_address(struct slice text)
 {
-    if (text->length == 0 || *text->data != '[')
-        return sip_take_long(text, SIP_CLASS_HOST);
-
-    const char *bracket = slice_find(*text, ']');
-    struct slice host = slice_between(text->data, bracket ? bracket + 1 : text->data);
+    const char *bracket = slice_find(text, ']');
+    const struct slice host = slice_between(text.data, bracket ? bracket + 1 : text.data);
     struct ip_address address;
 
-    if (!ip_address_parse(host, &address))
-        return slice_head(*text, 0);
-    *text = slice_after(*text, host.length);
-    return host;
+    return ip_address_parse(host, &address) ? host : slice_head(text, 0);
 }
 
 struct slice sip_take_list_item(struct slice *list)
@@ -129,8 +127,10 @@ struct slice sip_take_list_item(struct slice *list)
     struct slice rest = *list;
     bool in_brackets = false;
 
-    if (!slice_find(rest, ','))
-        rest = slice_after(rest, rest.length);
+    if (rest.length > 0 && !slice_find(rest, ',')) {
+        *list = slice_after(rest, rest.length);
+        return sip_trim(item);
+    }
     while (rest.length > 0 && (in_brackets || *rest.data != ',')) {
         if (*rest.data == '"' && !in_brackets) {
             if (!sip_take_quoted(&rest).data)
@@ -145,22 +145,6 @@ struct slice sip_take_list_item(struct slice *list)
     sip_take_separator(&rest, ',');
     *list = rest;
     return sip_trim(item);
-}
-
-int sip_take_parameter(struct slice *text, struct sip_parameter *parameter)
-{
-    bool separated = sip_take_separator(text, ';');
-
-    if (text->length == 0)
-        return -ENOENT;
-    *parameter = (struct sip_parameter){.name = sip_take(text, SIP_CLASS_PARAMETER)};
-    if (!separated || parameter->name.length == 0)
-        return -EBADMSG;
-    if (!sip_take_separator(text, '='))
-        return 0;
-    bool is_quoted = text->length > 0 && *text->data == '"';
-    parameter->value = is_quoted ? sip_take_quoted(text) : sip_take_long(text, SIP_CLASS_VALUE);
-    return parameter->value.data ? 0 : -EBADMSG;
 }
 
 bool sip_find_parameter(struct slice parameters, struct slice name, struct slice *value)

@@ -1,6 +1,8 @@
 /* The basic rules of RFC 3261 §25.1. A line fold counts as white space everywhere. */
 #pragma once
 
+#include <errno.h>
+
 #include "dataplane/runtime/slice.h"
 
 enum sip_character_class {
@@ -35,8 +37,18 @@ static inline struct slice sip_take(struct slice *text, enum sip_character_class
     return (struct slice){all.data, length};
 }
 
-/* The same, 16 bytes at a time, for runs that are usually long. */
-struct slice sip_take_long(struct slice *text, enum sip_character_class class);
+/* The length of that run, found 16 bytes at a time. */
+size_t sip_span(struct slice text, enum sip_character_class class);
+
+/* As sip_take(), for runs that are usually long. */
+static inline struct slice sip_take_long(struct slice *text, enum sip_character_class class)
+{
+    const struct slice run = {text->data, sip_span(*text, class)};
+
+    if (run.length > 0)
+        *text = slice_after(*text, run.length);
+    return run;
+}
 
 /* Removes `c` from the front of the text, if it is there. */
 static inline bool sip_take_char(struct slice *text, char c)
@@ -70,11 +82,31 @@ static inline bool sip_is_token(struct slice text)
     return sip_take(&text, SIP_CLASS_TOKEN).length > 0 && text.length == 0;
 }
 
-/* Removes the quoted string that starts the text, with its quotes. SLICE_NONE if it never ends. */
-struct slice sip_take_quoted(struct slice *text);
+/* The quoted string that starts the text, with its quotes. SLICE_NONE if it never ends. */
+struct slice sip_quoted(struct slice text);
+
+static inline struct slice sip_take_quoted(struct slice *text)
+{
+    const struct slice quoted = sip_quoted(*text);
+
+    if (quoted.data)
+        *text = slice_after(*text, quoted.length);
+    return quoted;
+}
+
+/* The bracketed IPv6 address that starts the text. Empty if there is none. */
+struct slice sip_bracketed_address(struct slice text);
 
 /* Removes a host name, an IPv4 address or a bracketed IPv6 address. Empty if there is none. */
-struct slice sip_take_host(struct slice *text);
+static inline struct slice sip_take_host(struct slice *text)
+{
+    if (text->length == 0 || *text->data != '[')
+        return sip_take_long(text, SIP_CLASS_HOST);
+    const struct slice host = sip_bracketed_address(*text);
+
+    *text = slice_after(*text, host.length);
+    return host;
+}
 
 /* Removes one item of a comma list, and its comma. Commas in quotes or in < > do not count. */
 struct slice sip_take_list_item(struct slice *list);
@@ -85,7 +117,22 @@ struct sip_parameter {
 };
 
 /* Removes one ";name=value". Returns -ENOENT at the end of the text, and -EBADMSG. */
-int sip_take_parameter(struct slice *text, struct sip_parameter *parameter);
+static inline int sip_take_parameter(struct slice *text, struct sip_parameter *parameter)
+{
+    const bool separated = sip_take_separator(text, ';');
+
+    if (text->length == 0)
+        return -ENOENT;
+    *parameter = (struct sip_parameter){.name = sip_take(text, SIP_CLASS_PARAMETER)};
+    if (!separated || parameter->name.length == 0)
+        return -EBADMSG;
+    if (!sip_take_separator(text, '='))
+        return 0;
+    const bool is_quoted = text->length > 0 && *text->data == '"';
+
+    parameter->value = is_quoted ? sip_take_quoted(text) : sip_take_long(text, SIP_CLASS_VALUE);
+    return parameter->value.data ? 0 : -EBADMSG;
+}
 
 /* Looks for a parameter, by name in any letter case. `value` may be NULL. */
 bool sip_find_parameter(struct slice parameters, struct slice name, struct slice *value);

@@ -11,15 +11,16 @@ static bool is_letter(char c)
 
 static bool has_only_uri_characters(struct slice text)
 {
-    for (;;) {
+    while (text.length > 0) {
         sip_take_long(&text, SIP_CLASS_URI);
         if (text.length == 0)
-            return true;
+            break;
         if (text.length < 3 || text.data[0] != '%' || hex_digit_value(text.data[1]) < 0 ||
             hex_digit_value(text.data[2]) < 0)
             return false;
         text = slice_after(text, 3);
     }
+    return true;
 }
 
 static bool has_sound_parameters(struct slice parameters)
@@ -32,22 +33,36 @@ static bool has_sound_parameters(struct slice parameters)
     return error == -ENOENT;
 }
 
+/* The user may hold ";" and "?", so "@" is looked for first. Most often it ends a plain run. */
+static bool take_user(struct slice *rest, struct sip_uri *uri)
+{
+    struct slice unread = *rest;
+
+    sip_take_char(&unread, '+');
+    sip_take_long(&unread, SIP_CLASS_HOST);
+    const char *at =
+        unread.length > 0 && *unread.data == '@' ? unread.data : slice_find(unread, '@');
+
+    if (!at)
+        return true;
+    unread = slice_between(unread.data, at);
+    const char *colon = slice_find(unread, ':');
+
+    uri->user = slice_between(rest->data, colon ? colon : at);
+    if (colon)
+        uri->password = slice_between(colon + 1, at);
+    *rest = slice_between(at + 1, slice_end(*rest));
+    return uri->user.length > 0 && has_only_uri_characters(unread);
+}
+
 static int parse_sip(struct slice rest, struct sip_uri *uri)
 {
-    /* The user may hold ";" and "?", so "@" is looked for first. */
-    const char *at = slice_find(rest, '@');
     uint32_t port = 0;
 
-    if (at) {
-        const char *colon = slice_find(slice_between(rest.data, at), ':');
-
-        uri->user = slice_between(rest.data, colon ? colon : at);
-        if (colon)
-            uri->password = slice_between(colon + 1, at);
-        rest = slice_between(at + 1, slice_end(rest));
-    }
+    if (!take_user(&rest, uri))
+        return -EBADMSG;
     uri->host = sip_take_host(&rest);
-    if (uri->host.length == 0 || (at && uri->user.length == 0))
+    if (uri->host.length == 0)
         return -EBADMSG;
     if (sip_take_char(&rest, ':') &&
         (!slice_to_number(sip_take(&rest, SIP_CLASS_DIGIT), UINT16_MAX, &port) || port == 0))
@@ -58,7 +73,7 @@ static int parse_sip(struct slice rest, struct sip_uri *uri)
     if (question)
         uri->headers = slice_between(question + 1, slice_end(rest));
     uri->parameters = slice_between(rest.data, question ? question : slice_end(rest));
-    return has_sound_parameters(uri->parameters) ? 0 : -EBADMSG;
+    return has_only_uri_characters(rest) && has_sound_parameters(uri->parameters) ? 0 : -EBADMSG;
 }
 
 static int parse_tel(struct slice rest, struct sip_uri *uri)
@@ -81,17 +96,30 @@ static enum sip_scheme scheme_of(struct slice name)
     return slice_equal_nocase(name, SLICE("urn")) ? SIP_SCHEME_URN : SIP_SCHEME_OTHER;
 }
 
+static bool take_scheme(struct slice *rest, struct sip_uri *uri)
+{
+    if (slice_starts_with(*rest, SLICE("sip:"))) {
+        *rest = slice_after(*rest, strlen("sip:"));
+        uri->scheme = SIP_SCHEME_SIP;
+        return true;
+    }
+    const struct slice scheme = sip_take(rest, SIP_CLASS_TOKEN);
+
+    uri->scheme = scheme_of(scheme);
+    return scheme.length > 0 && is_letter(*scheme.data) && sip_take_char(rest, ':');
+}
+
 int sip_uri_parse(struct slice text, struct sip_uri *uri)
 {
     struct slice rest = text;
-    struct slice scheme = sip_take(&rest, SIP_CLASS_TOKEN);
 
-    *uri = (struct sip_uri){.text = text, .scheme = scheme_of(scheme)};
-    if (scheme.length == 0 || !is_letter(*scheme.data) || !sip_take_char(&rest, ':') ||
-        rest.length == 0 || !has_only_uri_characters(rest))
+    *uri = (struct sip_uri){.text = text};
+    if (!take_scheme(&rest, uri))
         return -EBADMSG;
-    if (uri->scheme == SIP_SCHEME_SIP || uri->scheme == SIP_SCHEME_SIPS)
+    if (sip_uri_is_sip(uri))
         return parse_sip(rest, uri);
+    if (rest.length == 0 || !has_only_uri_characters(rest))
+        return -EBADMSG;
     if (uri->scheme == SIP_SCHEME_TEL)
         return parse_tel(rest, uri);
     uri->user = rest;

@@ -188,6 +188,7 @@ bool sip_uri_equal(const struct sip_uri *a, const struct sip_uri *b)
 
 void sip_uri_escape(struct writer *writer, struct slice text)
 {
+    writer_put(writer, sip_take_long(&text, SIP_CLASS_HOST));
     for (size_t i = 0; i < text.length; i++) {
         char c = text.data[i];
 

@@ -13,7 +13,7 @@ static bool take_protocol(struct slice *rest)
 {
     const struct slice usual = SLICE("SIP/2.0/");
 
-    if (slice_equal(slice_head(*rest, usual.length), usual)) {
+    if (slice_starts_with(*rest, usual)) {
         *rest = slice_after(*rest, usual.length);
         sip_take(rest, SIP_CLASS_SPACE);
         return true;
@@ -23,12 +23,10 @@ static bool take_protocol(struct slice *rest)
     return has_name && take_protocol_part(rest);
 }
 
-int sip_via_parse(struct slice value, struct sip_via *via)
+int sip_via_parse_sent_by(struct slice value, struct sip_via *via)
 {
     struct slice rest = value;
-    struct sip_parameter parameter;
     uint32_t port = 0;
-    int error;
 
     *via = (struct sip_via){.text = value};
     if (!take_protocol(&rest))
@@ -42,15 +40,28 @@ int sip_via_parse(struct slice value, struct sip_via *via)
          (!slice_to_number(sip_take(&rest, SIP_CLASS_DIGIT), UINT16_MAX, &port) || port == 0)))
         return -EBADMSG;
     via->port = port;
-
     via->parameters = rest;
+    return 0;
+}
+
+int sip_via_parse(struct slice value, struct sip_via *via)
+{
+    struct sip_parameter parameter;
+    int error = sip_via_parse_sent_by(value, via);
+    struct slice rest = via->parameters;
+
+    if (error)
+        return error;
     while ((error = sip_take_parameter(&rest, &parameter)) == 0) {
-        if (slice_equal_nocase(parameter.name, SLICE("branch")))
+        if (slice_equal_nocase(parameter.name, SLICE("branch"))) {
             via->branch = parameter.value;
-        else if (slice_equal_nocase(parameter.name, SLICE("rport")))
+        } else if (slice_equal_nocase(parameter.name, SLICE("rport"))) {
+            via->bare_rport =
+                via->has_rport || parameter.value.data ? NULL : slice_end(parameter.name);
             via->has_rport = true;
-        else if (slice_equal_nocase(parameter.name, SLICE("received")))
+        } else if (slice_equal_nocase(parameter.name, SLICE("received"))) {
             via->has_received = true;
+        }
     }
     return error == -ENOENT ? 0 : error;
 }
@@ -60,6 +71,5 @@ bool sip_via_has_unique_branch(const struct sip_via *via)
     const struct slice cookie = SLICE(SIP_MAGIC_COOKIE);
 
     /* RFC 4475 §3.2.1: the cookie alone names nothing. */
-    return via->branch.length > cookie.length &&
-           slice_equal(slice_head(via->branch, cookie.length), cookie);
+    return via->branch.length > cookie.length && slice_starts_with(via->branch, cookie);
 }

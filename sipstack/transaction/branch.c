@@ -41,7 +41,7 @@ int sip_branch_push_via(const struct sip_stack *stack, struct sip_message *reque
     struct writer writer = writer_on(text, sizeof(text));
 
     write_via(&writer, stack, request, flow, branch);
-    return sip_message_push(request, SIP_HEADER_VIA, writer_text(&writer));
+    return sip_message_push_own(request, SIP_HEADER_VIA, writer_text(&writer));
 }
 
 size_t sip_branch_via_length(const struct sip_stack *stack, const struct sip_message *request,

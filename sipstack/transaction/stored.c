@@ -35,7 +35,8 @@ struct sip_stored *sip_stored_create(const struct sip_message *message,
             candidates & bit ? sip_message_field(request, field->id) : NULL;
 
         candidates &= ~bit;
-        if (twin && slice_equal(sip_field_line(twin), sip_field_line(field))) {
+        if (twin && (twin->line == field->line ||
+                     slice_equal(sip_field_line(twin), sip_field_line(field)))) {
             layout.gap_offsets[layout.gap_count] = length;
             layout.gap_headers[layout.gap_count++] = field->id;
         } else {

@@ -41,6 +41,8 @@ struct stage {
     uint64_t dialogs[FLOW_BURST];
     size_t client_count;
     uint64_t clients[FLOW_BURST];
+    size_t claim_count;
+    const struct sip_message *claims[FLOW_BURST]; /* initial requests with credentials */
 };
 
 static bool via_names_source(const struct sip_via *via, const struct flow *source)
@@ -51,25 +53,39 @@ static bool via_names_source(const struct sip_via *via, const struct flow *sourc
            ip_address_equal(&address, &source->peer.address);
 }
 
-/* §18.2.1 and RFC 3581 §4. Values that the sender wrote there itself are replaced. */
+/* Values that the sender wrote there itself are replaced. */
+static void rewrite_via(struct writer *writer, const struct sip_via *via, uint16_t port)
+{
+    struct slice rest = via->parameters;
+    struct sip_parameter parameter;
+
+    writer_put(writer, slice_between(via->text.data, rest.data));
+    for (const char *start = rest.data; sip_take_parameter(&rest, &parameter) == 0;
+         start = rest.data) {
+        if (slice_equal_nocase(parameter.name, SLICE("rport"))) {
+            writer_put(writer, SLICE(";rport="));
+            writer_put_number(writer, port);
+        } else if (!slice_equal_nocase(parameter.name, SLICE("received"))) {
+            writer_put(writer, sip_trim(slice_between(start, rest.data)));
+        }
+    }
+}
+
+/* §18.2.1 and RFC 3581 §4 */
 static int mark_source(struct sip_stack *stack, struct sip_message *request,
                        const struct sip_via *via, const struct flow *source)
 {
     if (!via->has_rport && !via->has_received && via_names_source(via, source))
         return 0;
-
     struct writer writer = writer_on(stack->scratch, sizeof(stack->scratch));
-    struct slice rest = via->parameters;
-    struct sip_parameter parameter;
-    writer_put(&writer, slice_between(via->text.data, rest.data));
-    for (const char *start = rest.data; sip_take_parameter(&rest, &parameter) == 0;
-         start = rest.data) {
-        if (slice_equal_nocase(parameter.name, SLICE("rport"))) {
-            writer_put(&writer, SLICE(";rport="));
-            writer_put_number(&writer, source->peer.port);
-        } else if (!slice_equal_nocase(parameter.name, SLICE("received"))) {
-            writer_put(&writer, sip_trim(slice_between(start, rest.data)));
-        }
+
+    if (via->bare_rport && !via->has_received && slice_end(via->text)[-1] != ';') {
+        writer_put(&writer, slice_between(via->text.data, via->bare_rport));
+        writer_put_char(&writer, '=');
+        writer_put_number(&writer, source->peer.port);
+        writer_put(&writer, slice_between(via->bare_rport, slice_end(via->text)));
+    } else {
+        rewrite_via(&writer, via, source->peer.port);
     }
     writer_put(&writer, SLICE(";received="));
     ip_address_write(&writer, &source->peer.address);
@@ -78,7 +94,8 @@ static int mark_source(struct sip_stack *stack, struct sip_message *request,
 
     struct sip_field *field = sip_message_field(request, SIP_HEADER_VIA);
     struct slice others = slice_between(slice_end(via->text), slice_end(sip_field_value(field)));
-    return sip_message_replace(request, field, (struct slice[]){writer_text(&writer), others}, 2);
+    return sip_message_replace_own(request, field, (struct slice[]){writer_text(&writer), others},
+                                   2);
 }
 
 /* Such a sender would hear nothing at the port in its Via, though it has not asked for `rport`. */
@@ -175,6 +192,8 @@ static void stage_message(struct sip_stack *stack, struct stage *stage,
     else
         staged->key = stage->clients[stage->client_count++] =
             sip_client_id(stack, &staged->parsed.via);
+    if (sip_message_has_credentials(message) && !message->to_tag.data)
+        stage->claims[stage->claim_count++] = message;
     if (sip_usage_bears_on_dialog(stack->node->settings, message))
         message->dialog_hash = stage->dialogs[stage->dialog_count++] =
             sip_dialog_hash(stack, call_hash, message->from_tag, message->to_tag);
@@ -183,19 +202,22 @@ static void stage_message(struct sip_stack *stack, struct stage *stage,
 static void clear_stage(struct stage *stage)
 {
     stage->count = stage->server_count = stage->dialog_count = stage->client_count = 0;
+    stage->claim_count = 0;
 }
 
 /* The tables are far larger than any cache. Their misses are taken together, not one by one. */
-static void prefetch_stage(const struct sip_stack *stack, const struct stage *stage)
+static void prefetch_stage(const struct sip_stack *stack, struct stage *stage)
 {
     struct table_entry *found[TABLE_PREFETCH];
 
     table_prefetch(&stack->servers, stage->servers, stage->server_count, found);
     sip_dialog_prefetch(stack, stage->dialogs, stage->dialog_count);
     sip_client_prefetch(stack, stage->clients, stage->client_count);
+    if (stage->claim_count > 1)
+        stack->user.foresee_credentials(stack->user.context, stage->claims, stage->claim_count);
 }
 
-static void run_stage(struct sip_stack *stack, const struct stage *stage)
+static void run_stage(struct sip_stack *stack, struct stage *stage)
 {
     if (stage->count > 1)
         prefetch_stage(stack, stage);

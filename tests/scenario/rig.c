@@ -148,7 +148,7 @@ void rig_settle(void)
         unsigned work = rig.control_is_stalled ? 0 : node_serve(&rig.node, rig.now);
 
         if (!rig.control_is_stalled)
-            work += store_serve(&rig.node.store, true);
+            work += store_serve(&rig.node.store, !rig.store_is_stalled);
         for (unsigned i = 0; i < dataplane->worker_count; i++)
             if (dataplane->workers[i] != rig.stalled_worker)
                 work += worker_poll(dataplane->workers[i], rig.now);

@@ -55,6 +55,7 @@ extern struct rig {
     uint64_t now;
     const char *state_dir; /* if it has a store */
     bool control_is_stalled;
+    bool store_is_stalled; /* so its thread is not waited for */
     const struct worker *stalled_worker;
     unsigned allocations_until_failure; /* 0 for never */
     const struct actor *actors[8];

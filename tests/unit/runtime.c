@@ -1,4 +1,5 @@
 /* Pools, timers, tables, mailboxes, hashes and checksums. */
+#include <ctype.h>
 #include <unistd.h>
 
 #include <openssl/core_names.h>
@@ -9,6 +10,7 @@
 #include "dataplane/runtime/runtime.h"
 #include "dataplane/runtime/slots.h"
 #include "dataplane/runtime/table.h"
+#include "dataplane/runtime/writer.h"
 #include "tests/support/test.h"
 #include "tests/support/text.h"
 
@@ -210,4 +212,68 @@ TEST(a_slot_is_found_by_its_whole_id_and_reused_when_its_chain_is_gone)
     CHECK(slots_find(&slots, second.hash) == &second);
     CHECK(!slots_find(&slots, first.hash));
     slots_close(&slots);
+}
+
+TEST(numbers_are_written_as_printf_writes_them)
+{
+    uint64_t seed = 7;
+
+    for (unsigned i = 0; i < 2000; i++) {
+        const uint64_t number = (uint64_t)test_random(&seed, UINT32_MAX) * 0x9e3779b97 >> i % 64;
+        const uint64_t bytes = htobe64(number);
+        const int count = 1 + (int)i % 16;
+        char text[64];
+        struct writer writer = writer_on(text, sizeof(text));
+        const char *digits = text_format("%016lx", number);
+
+        writer_put_number(&writer, number);
+        writer_put_hex(&writer, number, count);
+        writer_put_hex_bytes(&writer, (const uint8_t *)&bytes, count / 2);
+        CHECK_SLICE(writer_text(&writer), text_format("%u%s%.*s", (uint32_t)number,
+                                                      digits + 16 - count, count / 2 * 2, digits));
+    }
+}
+
+TEST(slices_are_searched_and_copied_as_the_c_library_does_it)
+{
+    uint64_t seed = 11;
+
+    for (unsigned i = 0; i < 5000; i++) {
+        const size_t length = 1 + test_random(&seed, 70);
+        char *bytes = malloc(length);
+        char *copy = malloc(length);
+        const struct slice text = {bytes, length};
+        const struct slice part = slice_head(SLICE("abba"), 1 + i % 4);
+
+        for (size_t j = 0; j < length; j++)
+            bytes[j] = "abc\r\n"[test_random(&seed, test_random(&seed, 16) ? 3 : 5)];
+        const bool agrees =
+            slice_search(text, part) == memmem(bytes, length, part.data, part.length) &&
+            slice_has_line_break(text) == (slice_find(text, '\r') || slice_find(text, '\n')) &&
+            slice_copy(copy, text) == copy + length && memcmp(copy, bytes, length) == 0;
+
+        free(bytes);
+        free(copy);
+        CHECK(agrees);
+    }
+}
+
+TEST(only_hexadecimal_digits_are_read_as_such_in_any_place)
+{
+    for (unsigned c = 0; c <= UINT8_MAX; c++) {
+        for (size_t place = 0; place < 10; place++) {
+            char text[] = "09afAF5c3B";
+            const struct slice digits = {text, sizeof(text) - 1};
+            uint64_t number = 0;
+            uint8_t bytes[5];
+
+            text[place] = (char)c;
+            CHECK_EQUAL(slice_to_hex(digits, &number), isxdigit(c) != 0);
+            CHECK_EQUAL(slice_to_bytes(digits, bytes, sizeof(bytes)), isxdigit(c) != 0);
+            if (!isxdigit(c))
+                continue;
+            CHECK_EQUAL(number, strtoull(text, NULL, 16));
+            CHECK_EQUAL(bytes[place / 2], number >> 8 * (4 - place / 2) & UINT8_MAX);
+        }
+    }
 }

@@ -26,8 +26,8 @@ static struct peer *subscribe(struct peer *phone, const char *user)
 void provider_open(struct provider_options options)
 {
     const char *applications = text_format(
-        "%s, %s, %s, %s, %s, %s, %s, %s, %s", application("speed_dial", NULL),
-        application("call_log", NULL), application("screen", NULL),
+        "%s, %s, %s, %s, %s, %s, %s, %s, %s, %s", application("speed_dial", NULL),
+        application("call_log", NULL), application("screen", NULL), application("call_back", NULL),
         application("forward", options.forward), application("redirect", options.redirect),
         application("call_waiting", NULL), application("registrar", NULL),
         application("location", NULL), application("proxy", TO_CALLEE));

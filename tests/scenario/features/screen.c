@@ -86,6 +86,8 @@ TEST(anonymous_callers_are_refused_on_request)
     reaches(caller, bob, incoming_from("sip:anonymous@anonymous.invalid"));
     has_features("bob", "'screen': {'anonymous': 'reject'}");
     is_refused(caller, incoming_from("sip:anonymous@anonymous.invalid"), "433");
+    is_refused(caller, with_value(incoming("bob"), "From", "\"Anonymous\" <sip:0@gw>;tag=1"),
+               "433");
     is_refused(alice, with_header(dialled(alice, "bob"), "Privacy: id"), "433");
     reaches(alice, bob, dialled(alice, "bob"));
     rig_finish();

@@ -128,3 +128,39 @@ TEST(a_call_survives_or_fails_cleanly_whichever_allocation_fails)
     caller->reflex = peer_discard;
     rig_finish();
 }
+
+TEST(a_callers_call_back_leaves_the_callees_redirect_to_the_caller)
+{
+    provider_start();
+    has_features("alice", "'call_back': {}");
+    has_features("bob", "'redirect': {'to': '" OUTSIDE "'}");
+    CHECK_HAS(header(is_refused(alice, dialled(alice, "bob"), "302"), "Contact"), OUTSIDE);
+    rig_finish();
+}
+
+TEST(a_speed_code_does_not_open_the_way_to_the_callers_own_route)
+{
+    provider_start();
+    has_features("alice", "'speed_dial': {'1': 'sip:x@example.net'}");
+    is_refused(alice, with_header(dialled(alice, "1"), "Route: <sip:198.18.0.4:5070;lr>"), "403");
+    rig_finish();
+}
+
+TEST(a_preferred_identity_does_not_reach_the_other_phone)
+{
+    const char *preference = "P-Preferred-Identity: <sip:secret@example.com>";
+
+    provider_start();
+    struct call call = call_starts(alice, bob, dialled(alice, "bob"));
+
+    sends(bob, with_header(response_to(bob, call.invite, 180), preference));
+    CHECK_LACKS(gets(alice, "180"), "secret");
+    call_connects(&call);
+    sends(alice, with_header(in_dialog(alice, call.answer, "BYE"), preference));
+    const char *bye = gets(bob, "BYE");
+
+    CHECK_LACKS(bye, "secret");
+    answers(bob, bye, 200);
+    gets(alice, "200");
+    rig_finish();
+}

@@ -268,3 +268,49 @@ TEST(a_node_without_subscribers_challenges_nobody)
     is_refused(stranger, request_as(stranger, "alice", "INVITE"), "403");
     rig_finish();
 }
+
+static size_t bytes_compared;
+
+int __real_CRYPTO_memcmp(const void *a, const void *b, size_t length);
+int __wrap_CRYPTO_memcmp(const void *a, const void *b, size_t length);
+
+int __wrap_CRYPTO_memcmp(const void *a, const void *b, size_t length)
+{
+    bytes_compared += length;
+    return __real_CRYPTO_memcmp(a, b, length);
+}
+
+TEST(a_digest_is_compared_in_constant_time_for_known_and_unknown_users)
+{
+    static const char *const users[] = {"bob", "nobody"};
+
+    start_provider();
+    for (size_t i = 0; i < COUNT_OF(users); i++) {
+        const char *request = register_as(victim, users[i]);
+
+        request = with_credentials(request, challenged(victim, request), users[i], "wrong");
+        bytes_compared = 0;
+        challenged(victim, request);
+        CHECK_EQUAL(bytes_compared, 16);
+    }
+    rig_finish();
+}
+
+TEST(a_burst_of_credentials_is_served_like_single_ones)
+{
+    start_provider();
+    const char *nobody = register_as(far_edge, "nobody");
+    const char *requests[] = {
+        authorised(stranger, register_as(stranger, "alice")),
+        authorised(victim, register_as(victim, "bob")),
+        with_credentials(nobody, challenged(far_edge, nobody), "nobody", PASSWORD),
+    };
+
+    peer_queue(stranger, slice_of(requests[0]));
+    peer_queue(far_edge, slice_of(requests[2]));
+    sends(victim, requests[1]);
+    gets(stranger, "200");
+    gets(victim, "200");
+    gets(far_edge, "401");
+    rig_finish();
+}

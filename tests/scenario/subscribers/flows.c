@@ -272,3 +272,23 @@ TEST(an_edge_proxy_tries_its_next_hop_after_a_503_but_not_after_a_challenge)
     gets(victim, "401");
     rig_finish();
 }
+
+TEST(a_phone_with_a_reg_id_that_has_not_agreed_to_ping_is_pinged)
+{
+    start_provider(.has_store = true);
+    answer_to(victim, without_header(bob_on_flow(victim, 1), "Supported"), "200");
+    answer_to(stranger, bob_on_flow(stranger, 2), "200");
+    rig_restart(1);
+    victim->reflex = peer_discard;
+    rig_wait(25000);
+    CHECK_EQUAL(rig_counter("nat_keepalives_sent"), 1);
+    rig_finish();
+}
+
+TEST(a_contact_on_the_senders_own_private_network_is_no_sign_of_a_nat)
+{
+    start_provider();
+    answer_to(far_core, bob_at(far_core, "<sip:bob@10.1.1.2>"), "200");
+    CHECK_HAS(command("{'command': 'registrations', 'address': 'bob'}"), "'only_flow':false");
+    rig_finish();
+}

@@ -1,4 +1,6 @@
 /* What outlives the process. */
+#include <semaphore.h>
+
 #include "tests/scenario/streams/streams.h"
 #include "tests/scenario/subscribers/provider.h"
 
@@ -136,5 +138,40 @@ TEST(a_call_that_this_process_has_seen_end_stays_ended)
     call_ends(&call);
     sends(stranger, in_dialog(stranger, call.answer, "BYE"));
     gets(stranger, "481");
+    rig_finish();
+}
+
+static sem_t disk;
+
+static int hang(struct database *database __rte_unused, struct store_job *job __rte_unused)
+{
+    return sem_wait(&disk);
+}
+
+static void forget_job(struct store_job *job __rte_unused)
+{
+}
+
+TEST(calls_and_registrations_go_on_while_the_disk_hangs)
+{
+    static struct store_job job = {.work = hang, .done = forget_job};
+
+    start_provider(.has_store = true);
+    sem_init(&disk, 0, 0);
+    rig.store_is_stalled = true;
+    store_submit(&rig.node.store, &job);
+    registers(victim, "bob");
+    rig_wait(11000);
+    const char *alarms = command("{'command': 'alarms'}");
+    struct call call = call_starts(caller, victim, NULL);
+
+    call_fails(&call, 486);
+    sem_post(&disk);
+    CHECK_HAS(alarms, "the disk does not answer");
+    rig.store_is_stalled = false;
+    rig_wait(200);
+    CHECK_EQUAL(rig_counter("alarms_active"), 0);
+    rig_restart(1);
+    CHECK_EQUAL(rig_counter("bindings_active"), 1);
     rig_finish();
 }
