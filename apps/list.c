@@ -15,14 +15,24 @@ extern const struct app_type register_application;
 extern const struct app_type registrar_application;
 extern const struct app_type screen_application;
 extern const struct app_type speed_dial_application;
+extern const struct app_type trunk_route_application;
 
 const struct app_type *const app_types[] = {
-    &proxy_application,        &b2bua_application,
-    &headers_application,      &registrar_application,
-    &location_application,     &edge_proxy_application,
-    &register_application,     &click_to_dial_application,
-    &call_back_application,    &speed_dial_application,
-    &call_log_application,     &screen_application,
-    &forward_application,      &redirect_application,
-    &call_waiting_application, NULL,
+    &proxy_application,
+    &b2bua_application,
+    &headers_application,
+    &registrar_application,
+    &location_application,
+    &edge_proxy_application,
+    &register_application,
+    &click_to_dial_application,
+    &call_back_application,
+    &speed_dial_application,
+    &call_log_application,
+    &screen_application,
+    &forward_application,
+    &redirect_application,
+    &call_waiting_application,
+    &trunk_route_application,
+    NULL,
 };

@@ -1,7 +1,8 @@
 app_sources = files('b2bua.c', 'headers.c', 'list.c', 'proxy.c')
-foreach folder : ['features', 'registration', 'third_party']
+foreach folder : ['features', 'registration', 'third_party', 'trunks']
   subdir(folder)
 endforeach
 
-apps_library = static_library('apps', app_sources, dependencies: container)
+maths = meson.get_compiler('c').find_library('m')
+apps_library = static_library('apps', app_sources, dependencies: [container, maths])
 apps = declare_dependency(link_with: apps_library, dependencies: container)

@@ -10,6 +10,7 @@ struct settings_file {
     struct source source;
     config_t tree;
     void *root;
+    const void *scope;
     FILE *errors;
     unsigned error_count;
     struct settings_block *blocks;

@@ -157,6 +157,17 @@ static void read_map(struct settings_file *file, const config_setting_t *node,
     }
 }
 
+static void read_default(struct settings_file *file, const config_setting_t *group,
+                         const struct setting *setting, char *storage);
+
+static void read_short_form(struct settings_file *file, const config_setting_t *node,
+                            const struct setting *table, char *storage)
+{
+    read_setting(file, node, table, storage);
+    while ((++table)->name)
+        read_default(file, node, table, storage);
+}
+
 static void read_item(struct settings_file *file, const config_setting_t *node,
                       const struct setting *setting, void *value)
 {
@@ -165,6 +176,8 @@ static void read_item(struct settings_file *file, const config_setting_t *node,
     settings_remember(file, value, node);
     if (setting->kind == SETTING_ROW)
         read_setting(file, node, setting->members, value);
+    else if (setting->has_short_form && !config_setting_is_group(node))
+        read_short_form(file, node, setting->members, value);
     else if (config_setting_type(node) != expected)
         settings_node_error(file, node, "found %s; write %s", type_name(config_setting_type(node)),
                             type_name(expected));
@@ -316,4 +329,14 @@ int settings_read(struct settings_file *file, const struct setting *table, void 
 void *settings_root(const struct settings_file *file)
 {
     return file->root;
+}
+
+void settings_set_scope(struct settings_file *file, const void *scope)
+{
+    file->scope = scope;
+}
+
+const void *settings_scope(const struct settings_file *file)
+{
+    return file->scope;
 }

@@ -48,6 +48,7 @@ struct setting {
     size_t offset;
     bool list;
     bool required;        /* a required list must not be empty */
+    bool has_short_form;  /* a group may be written as the value of its first member alone */
     const char *fallback; /* the default, unquoted; of a list, its only item */
     uint32_t minimum;
     uint32_t maximum;
@@ -76,6 +77,10 @@ int settings_read(struct settings_file *file, const struct setting *table, void 
 
 /* The storage given to settings_read(). */
 void *settings_root(const struct settings_file *file);
+
+/* What one part of the file declares, for the checks of others to find by name. */
+void settings_set_scope(struct settings_file *file, const void *scope);
+const void *settings_scope(const struct settings_file *file);
 
 /* Reports a problem at the line that `value` was read from. Returns -EINVAL. */
 int settings_error(struct settings_file *file, const void *value, const char *format, ...)

@@ -12,6 +12,7 @@
  */
 #pragma once
 
+#include "config/csv.h"
 #include "container/api/b2bua.h"
 #include "container/api/binding.h"
 #include "container/api/message.h"
@@ -19,6 +20,7 @@
 #include "container/api/proxy.h"
 #include "container/api/session.h"
 #include "container/api/subscriber.h"
+#include "container/api/trunk.h"
 #include "container/api/type.h"
 #include "container/api/user_agent.h"
 #include "dataplane/runtime/regex.h"

@@ -102,8 +102,8 @@ static const char *parse_hop(const char *text, void *value)
 const struct setting_format app_uri_format = {"URI", sizeof(struct sip_uri), parse_uri};
 const struct setting_format app_hop_format = {"sip URI", sizeof(struct sip_uri), parse_hop};
 
-static void check_hop(struct settings_file *file, const struct sip_uri *uri,
-                      const struct network *network)
+void application_check_hop(struct settings_file *file, const struct sip_uri *uri,
+                           const struct network *network)
 {
     struct sip_hop hop;
 
@@ -127,6 +127,6 @@ void application_check_hops(struct settings_file *file, const struct application
             (!setting->list && !((const struct sip_uri *)value)->text.data))
             continue;
         for (size_t i = 0; i < (setting->list ? list->count : 1); i++)
-            check_hop(file, setting->list ? &list->items[i] : value, network);
+            application_check_hop(file, setting->list ? &list->items[i] : value, network);
     }
 }

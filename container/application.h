@@ -42,6 +42,10 @@ static inline unsigned application_feature_methods(const struct app_feature *fea
 const struct feature_setting *application_feature_setting(const struct app_feature *feature,
                                                           struct slice name);
 
-/* Reports each hop in its settings that needs a transport which the node does not listen on. */
+/* Reports a hop that needs a transport which the node does not listen on. */
+void application_check_hop(struct settings_file *file, const struct sip_uri *uri,
+                           const struct network *network);
+
+/* The same for each hop in its settings. */
 void application_check_hops(struct settings_file *file, const struct application *application,
                             const struct network *network);

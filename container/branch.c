@@ -9,6 +9,7 @@
 #include "container/route.h"
 #include "container/search.h"
 #include "container/selection.h"
+#include "container/trunks/outbound.h"
 #include "container/ua/exchange.h"
 #include "sipstack/transaction/client.h"
 
@@ -39,6 +40,30 @@ static bool has_timeout(const struct branch *branch)
     return branch->timeout_ms;
 }
 
+static void await_outcome(struct branch *branch)
+{
+    if (branch->request->method == SIP_METHOD_INVITE && !has_timeout(branch)) {
+        branch->runs_timer_c = true;
+        restart_timer_c(branch);
+    }
+}
+
+static bool times_silence(const struct branch *branch)
+{
+    return branch->trunk_peer && branch->request->method == SIP_METHOD_INVITE && branch->message &&
+           branch->message->hop && branch->message->hop->gives_up;
+}
+
+void branch_end_silence(struct branch *branch)
+{
+    if (branch->state != BRANCH_ACTIVE || !times_silence(branch))
+        return;
+    timer_stop(&branch->timer);
+    if (branch->timeout_ms)
+        start_timer(branch, branch->timeout_ms);
+    await_outcome(branch);
+}
+
 void branch_departed(struct branch *branch, enum sip_reason failure)
 {
     if (failure) {
@@ -46,16 +71,22 @@ void branch_departed(struct branch *branch, enum sip_reason failure)
     } else if (branch->request->method == SIP_METHOD_ACK) {
         if (!search_is_waiting(branch))
             set_done(branch);
-    } else if (branch->request->method == SIP_METHOD_INVITE && !has_timeout(branch)) {
-        branch->runs_timer_c = true;
-        restart_timer_c(branch);
+    } else if (branch->awaits_peer && times_silence(branch)) {
+        /* A tick later than a search, which may have another server to try. */
+        start_timer(branch, trunk_outbound_patience_ms(branch) + branch->has_search);
+    } else {
+        await_outcome(branch);
     }
 }
 
 static void leave_node(struct branch *branch)
 {
+    const enum sip_reason failure = branch->request->container->deployment->trunks->count > 0
+                                        ? trunk_outbound_begin(branch)
+                                        : SIP_REASON_NONE;
+
     branch->leaves_node = true;
-    branch_departed(branch, egress_send(branch));
+    branch_departed(branch, failure ? failure : egress_send(branch));
 }
 
 static bool create_successor(struct branch *branch)
@@ -183,6 +214,8 @@ void branch_fail(struct branch *branch, enum sip_reason reason)
 
     if (branch->state == BRANCH_DONE)
         return;
+    if (branch->awaits_peer)
+        trunk_outbound_fail(branch, reason);
     set_done(branch);
     if (request->state == REQUEST_ANSWERED)
         return;
@@ -207,6 +240,7 @@ void branch_cancel(struct branch *branch, struct slice reason)
 {
     const bool is_unsent = branch->state < BRANCH_ACTIVE || search_is_waiting(branch);
 
+    branch->is_cancelled = true;
     search_end(branch);
     if (is_unsent)
         set_done(branch);
@@ -252,6 +286,9 @@ void branch_expire(struct timer *timer)
         request_schedule(branch->request);
         return;
     }
+    /* A peer that came back would otherwise ring for a call that has gone elsewhere. */
+    if (branch->awaits_peer && branch->client)
+        sip_client_set_aside(branch->client, branch);
     if (branch->state == BRANCH_ACTIVE && !search_is_waiting(branch))
         branch_cancel(branch, SLICE("SIP;cause=408;text=\"Request Timeout\""));
     branch_fail(branch, SIP_REASON_TIMEOUT);

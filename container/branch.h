@@ -2,12 +2,17 @@
 #pragma once
 
 #include "container/request.h"
+#include "container/trunks/trunks.h"
 
 enum branch_state {
     BRANCH_WAITING, /* not started */
     BRANCH_ROUTING,
     BRANCH_ACTIVE,
     BRANCH_DONE, /* no longer waited for, though a 2xx may still come */
+};
+
+enum {
+    BRANCH_OFFSET_BITS = 12
 };
 
 struct branch {
@@ -46,6 +51,15 @@ struct branch {
     bool keeps_redirects : 1;
     bool runs_timer_c : 1;
     bool is_ordered_cancelled : 1; /* with the Reason in its message's `context` */
+    bool is_cancelled : 1;
+
+    /* See trunks/outbound.h. */
+    bool awaits_peer : 1; /* nothing has come from it yet */
+    bool has_credentials : 1;
+    bool is_retrying : 1; /* once its transaction has finished */
+    unsigned challenges : 2;
+    unsigned cseq_offset : BRANCH_OFFSET_BITS;
+    unsigned trunk_peer : TRUNK_ID_BITS;
 };
 
 void branch_start(struct branch *branch);
@@ -58,6 +72,9 @@ void branch_routed(struct branch *branch, const struct router_context *context,
 
 /* Its request has left the node, waits for DNS, or has failed to leave for this reason. */
 void branch_departed(struct branch *branch, enum sip_reason failure);
+
+/* Its trunk's peer has been heard from. */
+void branch_end_silence(struct branch *branch);
 
 /* Takes a response from downstream. */
 void branch_receive(struct branch *branch, struct sip_response response);

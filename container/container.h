@@ -14,6 +14,7 @@ struct deployment {
     size_t application_count;
     const struct router *router;
     const struct guard *guard;
+    const struct trunks *trunks;
     struct directory *directory;
     struct router_service *router_service; /* these four are the control lcore's alone */
     struct timer_service *timer_service;

@@ -2,6 +2,7 @@
 
 #include "container/route.h"
 #include "container/security/access.h"
+#include "container/trunks/sources.h"
 
 static const struct network *network_of(const struct branch *branch)
 {
@@ -48,6 +49,9 @@ enum sip_reason course_aim(const struct branch *branch, struct course *course,
         return course_refusal(network, transport, SIP_REASON_UNREACHABLE);
     if (course->reach != REACH_ANY &&
         network_trusts(network, &course->flow) != (course->reach == REACH_TRUSTED))
+        return SIP_REASON_WRONG_TARGET;
+    if (course->spares_trunks &&
+        trunk_sources_has_peer(branch->request->container->deployment->trunks, &peer->address))
         return SIP_REASON_WRONG_TARGET;
     course->flow.channel = course->hop.channel;
     course->order =
@@ -145,9 +149,21 @@ static enum course_reach reach_of(const struct branch *branch, const struct cour
         return hop->is_foreign ? REACH_UNTRUSTED : REACH_ANY;
     if ((entry->is_trusted && !entry->is_subscriber) || branch->is_retargeted)
         return REACH_ANY;
+    const bool is_known = entry->is_subscriber || branch->request->trunk;
+
     if (access_is_vouched_for(branch->request))
-        return entry->is_subscriber ? REACH_ANY : REACH_TRUSTED;
-    return entry->is_subscriber ? REACH_UNTRUSTED : REACH_NONE;
+        return is_known ? REACH_ANY : REACH_TRUSTED;
+    return is_known ? REACH_UNTRUSTED : REACH_NONE;
+}
+
+/* Otherwise a caller could name a peer's address, and so pass the trunk's routes and limits. */
+static bool spares_trunks(const struct branch *branch, const struct course *course)
+{
+    const struct request_entry *entry = course->first->entry;
+    const struct sip_hop *hop = branch->message->hop;
+
+    return hop ? hop->is_foreign
+               : (!entry->is_trusted || entry->is_subscriber) && !branch->is_retargeted;
 }
 
 enum sip_reason course_plan(const struct branch *branch, struct course *course)
@@ -159,7 +175,7 @@ enum sip_reason course_plan(const struct branch *branch, struct course *course)
 
     course->first = request_first(request);
     course->reach = REACH_ANY;
-    course->knows_side = course->is_on_flow = course->is_pinned = false;
+    course->spares_trunks = course->knows_side = course->is_on_flow = course->is_pinned = false;
     if (request->dialog) {
         plan_in_dialog(branch, course);
         return SIP_REASON_NONE;
@@ -177,6 +193,7 @@ enum sip_reason course_plan(const struct branch *branch, struct course *course)
         return failure;
 
     course->reach = reach_of(branch, course);
+    course->spares_trunks = spares_trunks(branch, course);
     if (course->reach == REACH_NONE)
         return SIP_REASON_WRONG_TARGET;
     course->has_flow = course->hop.is_numeric;

@@ -18,9 +18,10 @@ struct course {
     struct flow_order order;
     struct sip_hop hop;
     enum course_reach reach;
-    bool has_flow;   /* it is tried first */
-    bool has_hop;    /* it is looked up, if there is no flow or that fails */
-    bool knows_side; /* `flow` is where the dialog's other side was met */
+    bool spares_trunks; /* no application chose the hop, so it must be no trunk's peer */
+    bool has_flow;      /* it is tried first */
+    bool has_hop;       /* it is looked up, if there is no flow or that fails */
+    bool knows_side;    /* `flow` is where the dialog's other side was met */
     bool is_strict;
     bool is_on_flow; /* that the peer began; a large request keeps to it */
     bool is_pinned;  /* and so does every other */

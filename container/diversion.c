@@ -96,6 +96,7 @@ static int push_own_route(struct branch *branch, union signed_state *state, unsi
     resumption->deadline_s =
         now_s(container) + settings->timer_c_s + sip_timeout_ms(settings) / 1000;
     const struct slice names = save_hop(resumption, branch->message->hop);
+    resumption->trunk = branch->request->trunk;
     resumption->depth = branch->request->depth;
     resumption->interface = branch->interface;
     resumption->is_trusted = entry->is_trusted;

@@ -20,6 +20,7 @@ struct resumption {
     uint8_t host_length;
     bool has_hop;
     struct endpoint source; /* of a relocated request; all zero if an application began it */
+    uint16_t trunk;
     uint8_t depth;
     uint8_t interface;
     uint8_t moves; /* see targeting.h */

@@ -6,6 +6,7 @@
 #include "container/search.h"
 #include "container/security/privacy.h"
 #include "container/tracking.h"
+#include "container/trunks/outbound.h"
 #include "sipstack/dialog/usage.h"
 #include "sipstack/message/edit.h"
 #include "sipstack/transaction/branch.h"
@@ -88,6 +89,8 @@ static int prepare(struct branch *branch, struct sip_message *message, const str
     int error = egress_count_hop(message);
 
     privacy_send(branch->request->container->stack.node->network, message, flow);
+    if (!error && branch->has_credentials)
+        error = trunk_outbound_send(branch, message);
     if (!error)
         error = contact_settle(&branch->request->container->stack, message, flow->listener);
     if (!error)
@@ -146,8 +149,8 @@ enum sip_reason egress_send(struct branch *branch)
     branch->is_pinned = course.is_pinned;
     if (search_is_needed(branch, &course))
         return search_start(branch, &course);
-    /* The branch keeps its own target, to tell a redirect to it. */
-    if (course.is_strict)
+    /* The branch keeps its own target, to tell a redirect to it, or all that it may send again. */
+    if (course.is_strict || branch->has_credentials)
         return egress_transmit_copy(branch, &course, &course.flow, 0);
     return transmit(branch, branch->message, &course, &course.flow, 0);
 }
@@ -190,6 +193,8 @@ void egress_receive(struct branch *branch, struct sip_message *message, const st
         .source = source,
     };
 
+    if (branch->trunk_peer && trunk_outbound_takes(branch, message, source))
+        return;
     if (branch->has_search && search_takes(branch, message)) {
         tracking_response(branch, &response);
         return;
@@ -219,7 +224,11 @@ void egress_receive(struct branch *branch, struct sip_message *message, const st
 void egress_finish(struct branch *branch, enum sip_reason reason)
 {
     tracking_finish(branch);
-    if (branch->has_search) {
+    if (branch->is_retrying) {
+        branch->is_retrying = false;
+        branch->client = NULL;
+        branch_departed(branch, branch->has_search ? search_repeat(branch) : egress_send(branch));
+    } else if (branch->has_search) {
         branch->client = NULL;
         branch_departed(branch, search_continue(branch, reason));
     } else {

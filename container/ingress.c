@@ -8,6 +8,7 @@
 #include "container/security/privacy.h"
 #include "container/stranger.h"
 #include "container/tracking.h"
+#include "container/trunks/inbound.h"
 #include "sipstack/dialog/usage.h"
 #include "sipstack/message/edit.h"
 #include "sipstack/reply.h"
@@ -87,8 +88,11 @@ static bool may_be_public(struct container *container, const struct sip_message 
 }
 
 static enum sip_reason start_routing(struct container *container, const struct sip_arrival *arrival,
-                                     struct request_entry *entry, const struct resumption *resumed)
+                                     struct request_entry *entry, const struct resumption *resumed,
+                                     uint16_t trunk)
 {
+    enum sip_reason refusal = SIP_REASON_NONE;
+
     if (resumed &&
         !(entry->resumption = pool_allocate(container_pool(container), sizeof(*resumed))))
         return SIP_REASON_OVERLOAD;
@@ -98,14 +102,20 @@ static enum sip_reason start_routing(struct container *container, const struct s
         return SIP_REASON_OVERLOAD;
     }
 
+    request->trunk = trunk;
     if (resumed) {
         *entry->resumption = *resumed;
         request->depth = resumed->depth;
     } else if (request->is_initial && request->method == SIP_METHOD_INVITE) {
         sip_stack_count(&container->stack, SIP_COUNT_CALLS_ATTEMPTED);
     }
-    if (routing_decide(request, NULL, resumed ? resumed->context : routing_new_context()) < 0)
-        request_refuse(request, SIP_REASON_OVERLOAD);
+    if (trunk && !resumed)
+        refusal = trunk_inbound_admit(request);
+    if (!refusal &&
+        routing_decide(request, NULL, resumed ? resumed->context : routing_new_context()) < 0)
+        refusal = SIP_REASON_OVERLOAD;
+    if (refusal)
+        request_refuse(request, refusal);
     return SIP_REASON_NONE;
 }
 
@@ -127,7 +137,7 @@ static enum sip_reason resume(struct container *container, const struct sip_arri
         return SIP_REASON_OVERLOAD;
     if (resumed->is_relocated)
         arrival->request->popped_route = popped->last;
-    return start_routing(container, arrival, entry, resumed);
+    return start_routing(container, arrival, entry, resumed, resumed->trunk);
 }
 
 static enum sip_reason receive_initial(struct container *container,
@@ -144,9 +154,12 @@ static enum sip_reason receive_initial(struct container *container,
         return SIP_REASON_FORGED_ROUTE;
     if (error && is_probe(container->stack.node, message))
         return answer_probe(container, arrival);
-    if (error && !entry->is_trusted && !access_screen(container, arrival, entry))
+    uint16_t trunk =
+        error ? trunk_inbound_match(container, message, &arrival->source.peer, SLICE_NONE) : 0;
+
+    if (error && !entry->is_trusted && !trunk && !access_screen(container, arrival, entry, &trunk))
         return SIP_REASON_NONE;
-    if (error && !entry->is_trusted && !entry->is_subscriber && !entry->owes_proof &&
+    if (error && !entry->is_trusted && !trunk && !entry->is_subscriber && !entry->owes_proof &&
         !may_be_public(container, message))
         return SIP_REASON_UNTRUSTED;
     if (error && is_draining(container))
@@ -155,7 +168,7 @@ static enum sip_reason receive_initial(struct container *container,
         return SIP_REASON_OVERLOAD;
     if (sip_usage_creates_dialog(container_settings(container), message))
         entry->caller = sip_usage_requester(container->stack.node, message, &arrival->source);
-    return error ? start_routing(container, arrival, entry, NULL)
+    return error ? start_routing(container, arrival, entry, NULL, trunk)
                  : resume(container, arrival, entry, &resumed, popped);
 }
 
@@ -201,7 +214,7 @@ static enum sip_reason receive_untracked(struct container *container,
         return SIP_REASON_NO_DIALOG;
     if (token == ROUTE_TOKEN_NONE &&
         (route_next_hop(container->stack.node, arrival->request, &next) || !next.hop.is_numeric))
-        return start_routing(container, arrival, entry, NULL);
+        return start_routing(container, arrival, entry, NULL, 0);
     return start_forwarding(container, arrival, entry, NULL);
 }
 

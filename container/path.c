@@ -2,6 +2,7 @@
 
 #include <rte_common.h>
 
+#include "container/trunks/inbound.h"
 #include "container/ua/leg.h"
 
 /* `*link` holds a reference. On failure, the sessions before the last that was reached are bound.
@@ -89,8 +90,10 @@ static void leave_dialog(struct sip_session *sip, bool may_start_again)
     }
 }
 
-void path_ending(void *container __rte_unused, struct sip_dialog *dialog)
+void path_ending(void *container, struct sip_dialog *dialog)
 {
+    if (dialog->incoming_trunk)
+        trunk_inbound_end(container, dialog);
     if (dialog->state == SIP_DIALOG_AWAITED)
         return;
     for (struct sip_session *sip = dialog->path; sip; sip = sip->previous)

@@ -209,6 +209,9 @@ struct branch *proxy_set_aside(struct branch *branch)
     aside->passage = branch->passage;
     aside->is_tracked = branch->is_tracked;
     aside->is_moved = branch->is_moved;
+    aside->trunk_peer = branch->trunk_peer;
+    aside->has_credentials = branch->has_credentials;
+    aside->cseq_offset = branch->cseq_offset;
     aside->state = BRANCH_DONE;
     aside->leaves_node = aside->is_aside = true;
     aside->next = branch->request->branches;

@@ -4,6 +4,7 @@
 #include "container/proxy.h"
 #include "container/security/privacy.h"
 #include "container/tracking.h"
+#include "container/trunks/inbound.h"
 #include "container/ua/client.h"
 #include "container/ua/exchange.h"
 #include "container/ua/reliable.h"
@@ -84,6 +85,7 @@ struct sip_request *request_create_next(struct branch *parent)
         request->parent = parent;
         request->is_initial = parent->request->is_initial;
         request->depth = parent->request->depth;
+        request->trunk = parent->request->trunk;
     }
     return request;
 }
@@ -181,6 +183,8 @@ static void set_answered(struct sip_request *request, const struct sip_response 
 
     request->state = REQUEST_ANSWERED;
     request->is_closed = true;
+    if (request->holds_trunk)
+        trunk_inbound_settle(request, succeeded ? response->dialog : NULL);
     if (request->exchange)
         exchange_close(request);
     if (request->dialog)

@@ -63,6 +63,7 @@ struct sip_request {
 
     uint32_t timeout_ms;
     uint16_t tickets;  /* things that it waits for, and that point to it */
+    uint16_t trunk;    /* the id of the one that an initial request came by, or 0 */
     uint8_t state;     /* enum request_state */
     uint8_t method;    /* enum sip_method */
     uint8_t refusal;   /* enum sip_reason: why the application's last call failed */
@@ -83,6 +84,7 @@ struct sip_request {
     bool keeps_ringing : 1;
     bool has_own_route : 1;
     bool has_been_retried : 1;
+    bool holds_trunk : 1; /* it counts as a call there */
     struct request_entry entry[];
 };
 
@@ -148,6 +150,10 @@ void request_schedule(struct sip_request *request);
 /* Steps one scheduled request. False if there was none. */
 bool request_run_next(struct container *container);
 
+/* What an initial request from the network has of its TLS peer. Or -ENOENT. */
+int request_read_certificate(const struct sip_message *request,
+                             struct sip_certificate *certificate);
+
 /* The first stop of the request's chain. */
 struct sip_request *request_first(const struct sip_request *request);
 
@@ -160,6 +166,7 @@ static inline void request_inherit_rights(struct sip_request *outgoing,
 {
     const struct request_entry *entry = request_first(origin)->entry;
 
+    outgoing->trunk = origin->trunk;
     outgoing->entry->is_trusted = entry->is_trusted;
     outgoing->entry->is_subscriber = entry->is_subscriber;
     outgoing->entry->is_secure = entry->is_secure;

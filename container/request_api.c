@@ -65,9 +65,9 @@ int sip_request_transport(const struct sip_request *request)
                                              &request_first(request)->entry->source);
 }
 
-int sip_request_certificate(const struct sip_request *request, struct sip_certificate *certificate)
+int request_read_certificate(const struct sip_message *request, struct sip_certificate *certificate)
 {
-    const char *kept = request->is_first && request->message ? request->message->certificate : NULL;
+    const char *kept = request->certificate;
     uint16_t length;
 
     if (!kept)
@@ -79,6 +79,13 @@ int sip_request_certificate(const struct sip_request *request, struct sip_certif
     certificate->identities = slice_of(slice_end(certificate->subject) + 1);
     certificate->der = slice_between(slice_end(certificate->identities) + 1, slice_end(bytes));
     return 0;
+}
+
+int sip_request_certificate(const struct sip_request *request, struct sip_certificate *certificate)
+{
+    return request->is_first && request->message
+               ? request_read_certificate(request->message, certificate)
+               : -ENOENT;
 }
 
 struct slice sip_request_popped_route(const struct sip_request *request)

@@ -308,6 +308,7 @@ int routing_decide(struct sip_request *request, struct branch *branch,
     struct container *container = request->container;
     struct sip_message *message = branch ? branch->message : request->message;
 
+    context.trunk = request->trunk;
     if (container->has_targetable_application)
         context.targeted = targeting_application(request, message);
     const struct router_decision *decision = routing_recall(container, message, &context);

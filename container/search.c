@@ -4,6 +4,7 @@
 
 #include "container/egress.h"
 #include "container/proxy.h"
+#include "container/trunks/outbound.h"
 #include "sipstack/message/syntax.h"
 #include "sipstack/resolver/resolver.h"
 #include "sipstack/transaction/client.h"
@@ -94,12 +95,16 @@ bool search_is_needed(const struct branch *branch, const struct course *course)
 static enum sip_reason transmit(struct search *search, const struct flow *flow, size_t limit)
 {
     struct branch *branch = search->branch;
-    const uint32_t timeout_ms = stack_of(branch)->node->settings->failover_timeout_ms;
+    const uint32_t patience_ms = trunk_outbound_patience_ms(branch);
+    const uint32_t timeout_ms =
+        patience_ms ?: stack_of(branch)->node->settings->failover_timeout_ms;
     enum sip_reason failure = egress_transmit_copy(branch, &search->course, flow, limit);
 
     search->flow = *flow;
     search->is_answered = search->is_unavailable = false;
-    if (!failure && timeout_ms && (search->next < search->targets.count || search->last_resort))
+    if (!failure && timeout_ms &&
+        (search->next < search->targets.count || search->last_resort ||
+         (patience_ms && branch->is_moved)))
         container_start_timer(branch->request->container, &search->timer, TIMER_FAILOVER,
                               timeout_ms);
     return failure;
@@ -324,12 +329,21 @@ enum sip_reason search_continue(struct branch *branch, enum sip_reason reason)
     return failure && reason == SIP_REASON_TIMEOUT && branch->request->dialog ? reason : failure;
 }
 
+enum sip_reason search_repeat(struct branch *branch)
+{
+    const struct flow flow = branch->search->flow;
+
+    return transmit(branch->search, &flow, 0);
+}
+
 /* The silent server may yet answer. Its transaction stays, as that of a cancelled fork does. */
 void search_expire(struct timer *timer)
 {
     const struct search *search = container_of(timer, struct search, timer);
     struct branch *branch = search->branch;
-    struct branch *aside = has_another_server(search) ? proxy_set_aside(branch) : NULL;
+    struct branch *aside = has_another_server(search) || (branch->awaits_peer && branch->is_moved)
+                               ? proxy_set_aside(branch)
+                               : NULL;
 
     if (!aside)
         return;

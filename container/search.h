@@ -25,4 +25,7 @@ enum sip_reason search_continue(struct branch *branch, enum sip_reason reason);
 /* Tries nothing more. The branch need not have a search. */
 void search_end(struct branch *branch);
 
+/* Sends the request once more, to the server that has just challenged it. */
+enum sip_reason search_repeat(struct branch *branch);
+
 void search_expire(struct timer *timer);

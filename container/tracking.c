@@ -4,6 +4,7 @@
 #include "container/path.h"
 #include "container/route.h"
 #include "container/stranger.h"
+#include "container/trunks/outbound.h"
 #include "container/ua/leg.h"
 #include "sipstack/dialog/usage.h"
 
@@ -74,6 +75,7 @@ static struct sip_dialog *keep(struct branch *branch, struct sip_dialog *dialog)
     if (dialog) {
         dialog->continues_on = branch->continues_on;
         dialog->sides[SIP_CALLEE].flow = egress_flow(branch);
+        trunk_outbound_bind(branch, dialog);
         dialog->sibling = branch->dialogs;
         branch->dialogs = sip_dialog_hold(dialog);
     }

@@ -5,6 +5,7 @@
 #include "control/route_command.h"
 #include "control/subscribers/command.h"
 #include "control/subscription_command.h"
+#include "control/trunk_command.h"
 
 struct stats_visitor {
     struct counter_visitor visitor;
@@ -56,6 +57,18 @@ static json_t *run_subscription(struct node *node, struct command_caller *caller
     return subscription_command_run(&node->configuration->router, request);
 }
 
+static json_t *run_trunks(struct node *node, struct command_caller *caller __rte_unused,
+                          json_t *request __rte_unused)
+{
+    return trunk_command_list(&node->configuration->trunks);
+}
+
+static json_t *run_trunk(struct node *node, struct command_caller *caller __rte_unused,
+                         json_t *request)
+{
+    return trunk_command_run(&node->configuration->trunks, request);
+}
+
 static const struct command {
     const char *name;
     json_t *(*run)(struct node *node, struct command_caller *caller, json_t *request);
@@ -64,6 +77,8 @@ static const struct command {
     {"alarms", run_alarms},
     {"route", run_route},
     {"subscription", run_subscription},
+    {"trunks", run_trunks},
+    {"trunk", run_trunk},
     {"subscriber", subscriber_command_run},
     {"registrations", registrations_command_run},
 };

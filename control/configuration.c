@@ -45,6 +45,13 @@ static const struct setting capacity_table[] = {
     {0},
 };
 
+static const struct setting store_table[] = {
+    {SETTING(struct store_settings, type, SETTING_CHOICE), .fallback = "sqlite",
+     .choices = (const char *const[]){"sqlite", NULL},
+     .help = "What keeps subscribers and bindings."},
+    {0},
+};
+
 static const struct setting management_table[] = {
     {SETTING(struct management_settings, socket, SETTING_PATH), .fallback = "tandem.sock",
      .help = "The Unix socket for `tandemctl`."},
@@ -82,10 +89,13 @@ static const struct setting file_table[] = {
     {GROUP(dns, dns_settings_table)},
     {GROUP(interfaces, interface_settings_table), .list = true, .required = true,
      .size = sizeof(struct interface_settings), .help = "The networks that the node is on."},
+    {GROUP(trunks, trunk_settings_table), .list = true, .size = sizeof(struct trunk),
+     .help = "The carriers, gateways and PBXs that the node exchanges calls with."},
     {GROUP(applications, application_settings_table), .list = true,
      .size = sizeof(struct application), .extend = extend_application,
      .help = "The applications to run. Each also has the settings of its type."},
     {GROUP(router, router_settings_table)},
+    {GROUP(store, store_table)},
     {GROUP(management, management_table)},
     {GROUP(log, log_table)},
     {0},
@@ -127,6 +137,8 @@ static int check_applications(struct configuration *configuration)
                                "another application is named \"%s\"; rename one", names[i]);
         application_check(file, application);
     }
+    configuration->router.trunks =
+        (struct router_names){configuration->trunks.names, configuration->trunks.count};
     configuration->router.features = list_features(configuration);
     return router_prepare(&configuration->router, file, names, count);
 }
@@ -147,7 +159,8 @@ int configuration_load(struct configuration *configuration, const char *path,
     dataplane_settings_check(file, &configuration->dataplane, configuration->interfaces.items,
                              configuration->interfaces.count);
     sip_settings_check(file, &configuration->sip);
-    check_applications(configuration);
+    if (trunks_prepare(&configuration->trunks, file) == 0)
+        check_applications(configuration);
     error = settings_status(file);
     if (!error)
         error = network_build(&configuration->network, file, configuration->interfaces.items,
@@ -158,6 +171,7 @@ int configuration_load(struct configuration *configuration, const char *path,
     for (size_t i = 0; i < configuration->applications.count; i++)
         application_check_hops(file, &configuration->applications.items[i],
                                &configuration->network);
+    trunks_check_hops(&configuration->trunks, file, &configuration->network);
     error = tls_settings_prepare(file, &configuration->tls, &configuration->network);
     return error ? error : settings_status(file);
 }

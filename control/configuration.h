@@ -2,6 +2,7 @@
 #pragma once
 
 #include "container/application.h"
+#include "container/trunks/trunks.h"
 #include "control/dns/settings.h"
 #include "dataplane/network.h"
 #include "dataplane/runtime/log.h"
@@ -23,6 +24,14 @@ struct capacity_settings {
     uint32_t connections;
     uint32_t connection_buffers_mb;
     uint32_t directory_mb;
+};
+
+enum store_type {
+    STORE_SQLITE
+};
+
+struct store_settings {
+    enum store_type type;
 };
 
 struct management_settings {
@@ -48,8 +57,10 @@ struct configuration {
     struct tls_settings tls;
     struct dns_settings dns;
     SETTING_LIST(struct interface_settings) interfaces;
+    struct trunks trunks;
     SETTING_LIST(struct application) applications;
     struct router router;
+    struct store_settings store;
     struct management_settings management;
     struct log_settings log;
 };

@@ -6,6 +6,7 @@
 #include "container/summons.h"
 #include "control/application_command.h"
 #include "control/sizing.h"
+#include "control/trunk_command.h"
 #include "sipstack/transport/receive.h"
 
 struct dataplane_plan node_plan(const struct configuration *configuration)
@@ -136,6 +137,10 @@ static int open_subscribers(struct node *node, struct database *database)
 
 static int summon_applications(struct node *node)
 {
+    const struct application *prober = &node->deployment.trunks->prober;
+
+    if (prober->type && summons_start(&node->sip, prober) < 0)
+        return log_failure(-EAGAIN, "the probes of trunks cannot be started");
     for (size_t i = 0; i < node->deployment.application_count; i++) {
         const struct application *application = &node->deployment.applications[i];
 
@@ -168,6 +173,7 @@ int node_open(struct node *node, const struct configuration *configuration,
         .router_service = &node->router_service,
         .timer_service = &node->timer_service,
         .guard = &node->guard,
+        .trunks = &configuration->trunks,
         .directory = &node->directory,
         .schedule = &node->schedule,
         .alarms = &node->alarms,
@@ -282,6 +288,7 @@ void node_visit_counters(const struct node *node, struct counter_visitor *visito
     visitor->visit(visitor, "directory_memory_bytes",
                    counter_read(&node->directory.pool.used_bytes) +
                        (node->directory.table->mask + 1) * sizeof(struct account_slot));
+    trunk_command_visit_counters(node->deployment.trunks, visitor);
     visitor->visit(visitor, "timers_persistent", node->schedule.count);
     for (unsigned i = 0; i < node->sip.stack_count; i++)
         container_visit_counters(node->containers[i], visitor);

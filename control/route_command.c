@@ -1,5 +1,6 @@
 #include "control/route_command.h"
 
+#include "control/configuration.h"
 #include "control/reply.h"
 #include "control/route_request.h"
 #include "sipstack/message/address.h"
@@ -64,11 +65,14 @@ static json_t *finish(json_t *chain, struct slice end, bool complete)
         json_pack("{sososb}", "chain", chain, "end", reply_text(end), "complete", complete));
 }
 
-static json_t *trace(const struct configuration *configuration, struct sip_message *message)
+static json_t *trace(const struct configuration *configuration, struct sip_message *message,
+                     uint16_t trunk)
 {
     const struct router *router = &configuration->router;
     struct router_question question = {
-        .context = {.origin = ROUTER_NO_APPLICATION, .targeted = ROUTER_NO_APPLICATION},
+        .context = {.origin = ROUTER_NO_APPLICATION,
+                    .targeted = ROUTER_NO_APPLICATION,
+                    .trunk = trunk},
         .request = message,
         .popped_route = pop_route(configuration, message),
     };
@@ -98,12 +102,17 @@ static json_t *trace(const struct configuration *configuration, struct sip_messa
 
 json_t *route_command_run(const struct configuration *configuration, const json_t *command)
 {
+    const char *name = json_string_value(json_object_get(command, "trunk"));
+    const uint16_t trunk = name ? router_find_trunk(&configuration->router, name) : 0;
+
+    if (name && !trunk)
+        return reply_errorf("no trunk is named \"%.200s\"", name);
     struct route_request *request = malloc(sizeof(*request));
 
     if (!request)
         return reply_error("out of memory");
     const char *problem = route_request_open(request, command);
-    json_t *reply = problem ? reply_error(problem) : trace(configuration, request->message);
+    json_t *reply = problem ? reply_error(problem) : trace(configuration, request->message, trunk);
     route_request_close(request);
     free(request);
     return reply;

@@ -3,7 +3,7 @@
 
 #include <jansson.h>
 
-#include "control/configuration.h"
+struct configuration;
 
 /*
  * The request is as route_request_open() takes it. Returns a reply as commands_run() does. Its

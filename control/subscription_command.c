@@ -6,8 +6,12 @@
 static json_t *describe(const struct router *router, const struct subscription *subscription)
 {
     json_t *methods = json_array();
+    json_t *trunks = json_array();
     json_t *applications = json_array();
 
+    for (size_t i = 0; i < subscription->trunks.count; i++)
+        json_array_append_new(trunks,
+                              json_string(router->trunks.items[subscription->trunks.items[i] - 1]));
     for (size_t i = 0; i < subscription->methods.count; i++)
         json_array_append_new(methods, json_string(subscription->methods.items[i]));
     for (size_t i = 0; i < subscription->applications.count; i++) {
@@ -15,10 +19,10 @@ static json_t *describe(const struct router *router, const struct subscription *
 
         json_array_append_new(applications, reply_text(slice_of(name)));
     }
-    return json_pack("{sIsssososo}", "id", (json_int_t)subscription->id, "region",
+    return json_pack("{sIsssosososo}", "id", (json_int_t)subscription->id, "region",
                      router_region_names[subscription->region], "match",
-                     reply_text(slice_of(subscription->match)), "methods", methods, "applications",
-                     applications);
+                     reply_text(slice_of(subscription->match)), "methods", methods, "trunks",
+                     trunks, "applications", applications);
 }
 
 static json_t *run_list(const struct router *router)
@@ -69,6 +73,7 @@ static json_t *run_add(const struct router *router, const json_t *request)
         return reply_error("the region must be \"originating\" or \"terminating\"");
     if (settings.match && *settings.match &&
         read_names(json_object_get(request, "methods"), &settings.methods) &&
+        read_names(json_object_get(request, "trunks"), &settings.trunks) &&
         read_names(json_object_get(request, "applications"), &settings.applications) &&
         settings.applications.count > 0)
         reply = add(router, originating ? ROUTER_ORIGINATING : ROUTER_TERMINATING, &settings);
@@ -76,6 +81,7 @@ static json_t *run_add(const struct router *router, const json_t *request)
         reply = reply_error(
             "a subscription needs a pattern to \"match\", and a list of \"applications\"");
     free(settings.methods.items);
+    free(settings.trunks.items);
     free(settings.applications.items);
     return reply;
 }

@@ -60,8 +60,7 @@ static const char *parse_device(const char *text, void *value)
 
 static const struct setting_format address_format = {"address", sizeof(struct ip_address),
                                                      parse_address};
-static const struct setting_format prefix_format = {"prefix", sizeof(struct ip_prefix),
-                                                    parse_prefix};
+const struct setting_format ip_network_format = {"prefix", sizeof(struct ip_prefix), parse_prefix};
 static const struct setting_format own_address_format = {"address/length", sizeof(struct ip_prefix),
                                                          parse_own_address};
 static const struct setting_format device_format = {"device", sizeof(struct device), parse_device};
@@ -81,8 +80,8 @@ const struct setting dataplane_settings_table[] = {
 };
 
 static const struct setting route_settings_table[] = {
-    {SETTING(struct route_settings, to, SETTING_PARSED), .format = &prefix_format, .required = true,
-     .help = "The destinations."},
+    {SETTING(struct route_settings, to, SETTING_PARSED), .format = &ip_network_format,
+     .required = true, .help = "The destinations."},
     {SETTING(struct route_settings, via, SETTING_PARSED), .format = &address_format,
      .required = true, .help = "The router, on one of the interface's networks or link-local."},
     {0},
@@ -107,7 +106,7 @@ const struct setting interface_settings_table[] = {
      .members = advertisement_table, .size = sizeof(struct advertisement),
      .help = "How listeners are named to peers, behind a NAT or a load balancer. The first entry "
              "that fits counts."},
-    {SETTING(struct interface_settings, trusted, SETTING_PARSED), .format = &prefix_format,
+    {SETTING(struct interface_settings, trusted, SETTING_PARSED), .format = &ip_network_format,
      .list = true, .help = "Sources whose requests on this interface are served."},
     {SETTING(struct interface_settings, gateway, SETTING_PARSED), .format = &address_format,
      .help = "The default router, for the IP version of its address."},

@@ -73,3 +73,6 @@ bool device_has_driver(const struct device *device, const char *driver);
 
 /* The value of one of the device's arguments, or SLICE_NONE. */
 struct slice device_argument(const struct device *device, const char *key);
+
+/* Stores a struct ip_prefix. */
+extern const struct setting_format ip_network_format;

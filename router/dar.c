@@ -42,6 +42,7 @@ int dar_prepare(struct router *router, struct settings_file *file)
     if (!dar)
         return -ENOMEM;
     router->dar = dar;
+    dar->trunks = router->trunks.items;
     if (router->file) {
         dar_read_file(router, file);
     } else {
@@ -126,32 +127,46 @@ static int match_header(const struct dar_condition *condition, const struct sip_
     return error;
 }
 
-static int match(const struct dar_condition *condition, const struct router_question *question)
+static int match(const struct dar *dar, const struct dar_condition *condition,
+                 const struct router_question *question)
 {
     switch (condition->subject) {
     case DAR_REQUEST:
         return match_request(condition->regex, question->request);
     case DAR_HEADER:
         return match_header(condition, question->request);
+    case DAR_TRUNK:
+        return question->context.trunk
+                   ? regex_match(condition->regex,
+                                 slice_of(dar->trunks[question->context.trunk - 1]))
+                   : -ENOENT;
     default:
         return question->popped_route.data ? regex_match(condition->regex, question->popped_route)
                                            : -ENOENT;
     }
 }
 
+static enum router_dependency dependency_of(const struct dar_condition *condition)
+{
+    if (condition->subject == DAR_TRUNK)
+        return ROUTER_ON_METHOD;
+    return condition->subject == DAR_HEADER &&
+                   sip_header_from_name(slice_of(condition->header)) == SIP_HEADER_TO
+               ? ROUTER_ON_ADDRESSES
+               : ROUTER_ON_MESSAGE;
+}
+
 /* Widens the dependency by each condition that it has to look at. */
-static bool conditions_hold(const struct dar_entry *entry, const struct router_question *question,
+static bool conditions_hold(const struct dar *dar, const struct dar_entry *entry,
+                            const struct router_question *question,
                             enum router_dependency *dependency, struct writer *rule)
 {
     for (const struct dar_condition *condition = entry->conditions; condition;
          condition = condition->next) {
-        const int error = match(condition, question);
+        const int error = match(dar, condition, question);
 
-        if (condition->subject != DAR_HEADER ||
-            sip_header_from_name(slice_of(condition->header)) != SIP_HEADER_TO)
-            *dependency = ROUTER_ON_MESSAGE;
-        else if (*dependency == ROUTER_ON_METHOD)
-            *dependency = ROUTER_ON_ADDRESSES;
+        if (dependency_of(condition) > *dependency)
+            *dependency = dependency_of(condition);
         if (error) {
             explain(rule, "skipped %s (%s %s); ", entry->name, condition->text,
                     error == -ENOENT ? "does not match" : "hit the match limit");
@@ -194,7 +209,7 @@ struct router_decision dar_decide(const struct dar *dar, const struct router_que
 
         if (excluded)
             explain(rule, "skipped %s (%s); ", entry->name, excluded);
-        else if (conditions_hold(entry, question, &decision.dependency, rule))
+        else if (conditions_hold(dar, entry, question, &decision.dependency, rule))
             break;
     }
     if (!entry) {

@@ -15,6 +15,7 @@ enum dar_subject {
     DAR_REQUEST,
     DAR_POPPED_ROUTE,
     DAR_HEADER,
+    DAR_TRUNK,
 };
 
 struct dar_condition {
@@ -46,7 +47,8 @@ struct dar_list {
 
 /* It lives in the memory of the settings file, and never changes. */
 struct dar {
-    const char *file_name; /* NULL for `rules` */
+    const char *file_name;     /* NULL for `rules` */
+    const char *const *trunks; /* their names */
     struct dar_list *lists;
     size_t count;
 };

@@ -157,7 +157,8 @@ static void add_condition(struct parser *parser, struct dar_entry *entry, const 
 
     if (!condition || !name)
         return;
-    struct regex *regex = regex_compile(pattern, REGEX_ANYWHERE, &problem);
+    struct regex *regex =
+        regex_compile(pattern, subject == DAR_TRUNK ? REGEX_WHOLE : REGEX_ANYWHERE, &problem);
     if (!regex) {
         FAIL(parser, option, "\"%s\" %s", pattern, problem.text);
         return;
@@ -196,6 +197,8 @@ static void read_option(struct parser *parser, const char *option, struct dar_en
         add_condition(parser, entry, option, DAR_REQUEST, SLICE(""));
     else if (slice_equal_nocase(key, SLICE("REGEX_POPPED_ROUTE")))
         add_condition(parser, entry, option, DAR_POPPED_ROUTE, SLICE(""));
+    else if (slice_equal_nocase(key, SLICE("TRUNK")))
+        add_condition(parser, entry, option, DAR_TRUNK, SLICE(""));
     else if (key.length > prefix.length &&
              slice_equal_nocase(slice_head(key, prefix.length), prefix))
         add_condition(parser, entry, option, DAR_HEADER, slice_after(key, prefix.length));

@@ -126,6 +126,7 @@ struct search {
     const struct dfc_region *tables;
     enum router_region region;
     const struct sip_message *request;
+    uint16_t trunk;
     struct party party;
     const void *subscriber; /* in the directory, or NULL */
     struct writer *rule;
@@ -134,6 +135,7 @@ struct search {
 static bool applies(const struct search *search, const struct subscription *subscription)
 {
     return subscription->region == search->region &&
+           subscription_takes_trunk(subscription, search->trunk) &&
            subscription_takes_method(subscription, search->request->method_name);
 }
 
@@ -248,6 +250,7 @@ static bool decide_in_region(const struct router *router, const struct router_qu
         .tables = place.region == ROUTER_ORIGINATING ? &dfc->originating : &dfc->terminating,
         .region = place.region,
         .request = question->request,
+        .trunk = question->context.trunk,
         .rule = rule,
     };
     const bool has_features = any_feature_applies(&search);

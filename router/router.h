@@ -25,7 +25,8 @@ struct router_context {
     /* These two are ROUTER_NO_APPLICATION when there is none. */
     int16_t origin;     /* with ROUTER_NEW: the application that began the request, if one did */
     int16_t targeted;   /* the application whose session the request is aimed at (§15.11.1) */
-    uint32_t directive; /* enum router_directive */
+    uint16_t directive; /* enum router_directive */
+    uint16_t trunk;     /* that the request came by: its place in the router's `trunks`, plus 1 */
 };
 
 struct router_question {

@@ -33,6 +33,8 @@ static const struct setting subscription_table[] = {
      .help = "A regular expression for the whole address."},
     {SETTING(struct subscription_settings, methods, SETTING_PARSED), .format = &token_format,
      .list = true, .help = "The methods that it applies to. Without it, all."},
+    {SETTING(struct subscription_settings, trunks, SETTING_STRING), .list = true,
+     .help = "It applies only to requests that came by one of these."},
     {SETTING(struct subscription_settings, applications, SETTING_STRING), .list = true,
      .required = true, .help = "The applications that such an address subscribes to."},
     {0},
@@ -118,6 +120,14 @@ int router_find_application(const struct router *router, const char *name)
         if (!strcmp(name, router->applications.items[i]))
             return (int)i;
     return ROUTER_NO_APPLICATION;
+}
+
+uint16_t router_find_trunk(const struct router *router, const char *name)
+{
+    for (size_t i = 0; i < router->trunks.count; i++)
+        if (!strcmp(name, router->trunks.items[i]))
+            return i + 1;
+    return 0;
 }
 
 int router_bind_application(const struct router *router, struct settings_file *file,

@@ -21,6 +21,7 @@ struct router_rule {
 struct subscription_settings {
     const char *match;
     struct router_names methods; /* empty for all */
+    struct router_names trunks;  /* likewise */
     struct router_names applications;
 };
 
@@ -55,6 +56,7 @@ struct router {
     struct router_names ignored_parameters;
 
     struct router_names applications;
+    struct router_names trunks;            /* set before it is prepared */
     const struct router_feature *features; /* by application; may be NULL */
     struct dar *dar;                       /* one of these two is set */
     struct dfc *dfc;
@@ -81,6 +83,10 @@ void router_free(struct router *router);
 /* The application's index, or ROUTER_NO_APPLICATION. */
 int router_find_application(const struct router *router, const char *name);
 
-/* The same for the setting that is stored at `name`. An unknown name is reported at its line. */
+/* What a context has for the trunk of this name; 0 if there is none such. */
+uint16_t router_find_trunk(const struct router *router, const char *name);
+
+/* The application's index, for the setting that is stored at `name`. An unknown name is reported at
+ * its line. */
 int router_bind_application(const struct router *router, struct settings_file *file,
                             const char *const *name);

@@ -17,6 +17,7 @@ static void destroy(struct subscription *subscription)
     for (size_t i = 0; i < subscription->methods.count; i++)
         free(subscription->methods.items[i]);
     free(subscription->methods.items);
+    free(subscription->trunks.items);
     free(subscription->applications.items);
     free(subscription->match);
     regex_free(subscription->regex);
@@ -31,15 +32,15 @@ static int blame(struct subscription_problem *problem, const char *const *settin
     return -EINVAL;
 }
 
-static int blame_application(const struct router *router, struct subscription_problem *problem,
-                             const char *const *name)
+static int blame_name(struct subscription_problem *problem, const char *const *name,
+                      const char *what, struct router_names known)
 {
     struct suggestion suggestion = suggestion_start(*name);
 
-    for (size_t i = 0; i < router->applications.count; i++)
-        suggestion_consider(&suggestion, router->applications.items[i]);
+    for (size_t i = 0; i < known.count; i++)
+        suggestion_consider(&suggestion, known.items[i]);
     problem->setting = name;
-    snprintf(problem->text, sizeof(problem->text), "no application is named \"%.200s\"; %s", *name,
+    snprintf(problem->text, sizeof(problem->text), "no %s is named \"%.200s\"; %s", what, *name,
              suggestion_finish(&suggestion));
     return -EINVAL;
 }
@@ -52,7 +53,9 @@ static int fill(const struct router *router, struct subscription *subscription,
     subscription->match = strdup(settings->match);
     subscription->methods.items = calloc(settings->methods.count + 1, sizeof(char *));
     subscription->applications.items = calloc(settings->applications.count + 1, sizeof(int));
-    if (!subscription->match || !subscription->methods.items || !subscription->applications.items)
+    subscription->trunks.items = calloc(settings->trunks.count + 1, sizeof(uint16_t));
+    if (!subscription->match || !subscription->methods.items || !subscription->trunks.items ||
+        !subscription->applications.items)
         return -ENOMEM;
     subscription->regex = regex_compile(settings->match, REGEX_WHOLE, &cause);
     if (!subscription->regex)
@@ -66,11 +69,19 @@ static int fill(const struct router *router, struct subscription *subscription,
             return -ENOMEM;
         subscription->methods.count++;
     }
+    for (size_t i = 0; i < settings->trunks.count; i++) {
+        const uint16_t trunk = router_find_trunk(router, settings->trunks.items[i]);
+
+        if (!trunk)
+            return blame_name(problem, &settings->trunks.items[i], "trunk", router->trunks);
+        subscription->trunks.items[subscription->trunks.count++] = trunk;
+    }
     for (size_t i = 0; i < settings->applications.count; i++) {
         const int application = router_find_application(router, settings->applications.items[i]);
 
         if (application == ROUTER_NO_APPLICATION)
-            return blame_application(router, problem, &settings->applications.items[i]);
+            return blame_name(problem, &settings->applications.items[i], "application",
+                              router->applications);
         subscription->applications.items[subscription->applications.count++] = application;
     }
     return 0;
@@ -119,6 +130,14 @@ void subscriptions_free(struct subscriptions *subscriptions)
         destroy(subscription);
     }
     TAILQ_INIT(&subscriptions->all);
+}
+
+bool subscription_takes_trunk(const struct subscription *subscription, uint16_t trunk)
+{
+    for (size_t i = 0; i < subscription->trunks.count; i++)
+        if (subscription->trunks.items[i] == trunk)
+            return true;
+    return subscription->trunks.count == 0;
 }
 
 bool subscription_takes_method(const struct subscription *subscription, struct slice method)

@@ -12,7 +12,8 @@ struct subscription {
     enum router_region region;
     char *match;
     struct regex *regex;
-    SETTING_LIST(char *) methods; /* empty for all */
+    SETTING_LIST(char *) methods;  /* empty for all */
+    SETTING_LIST(uint16_t) trunks; /* likewise; as in a context */
     SETTING_LIST(int) applications;
 };
 
@@ -41,4 +42,5 @@ int subscriptions_remove(struct subscriptions *subscriptions, uint32_t id);
 
 void subscriptions_free(struct subscriptions *subscriptions);
 
+bool subscription_takes_trunk(const struct subscription *subscription, uint16_t trunk);
 bool subscription_takes_method(const struct subscription *subscription, struct slice method);

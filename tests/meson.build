@@ -12,7 +12,8 @@ executable('unit-tests',
   files(
     'unit/csv.c', 'unit/subscriber_sheet.c', 'unit/tandemctl_output.c',
     'unit/configuration.c', 'unit/dar.c', 'unit/dar_corpus.c', 'unit/dfc.c', 'unit/edit.c',
-    'unit/lines.c', 'unit/network.c', 'unit/parse.c', 'unit/regex.c', 'unit/runtime.c', 'unit/uri.c'),
+    'unit/lines.c', 'unit/network.c', 'unit/parse.c', 'unit/regex.c', 'unit/runtime.c', 'unit/uri.c',
+    'unit/trunks.c'),
   files(
     'unit/generator.c', '../perf/generator/histogram.c', '../perf/generator/pacer.c',
     '../perf/generator/verdict.c'),
@@ -24,7 +25,8 @@ manual = custom_target('manual-application',
   command: [find_program('sed'), '-n', '/^```c$/,/^```$/{/^```$/q;/^```/!p}', '@INPUT@'])
 
 scenario_sources = []
-foreach area : ['dns', 'features', 'net', 'streams', 'subscribers', 'tcp', 'third_party', 'tls']
+foreach area : ['dns', 'features', 'net', 'streams', 'subscribers', 'tcp', 'third_party', 'tls',
+                'trunks']
   subdir('scenario' / area)
 endforeach
 if wslay.found()

@@ -17,6 +17,8 @@ enum {
 struct register_settings {
     struct sip_uri address;
     SETTING_LIST(struct sip_uri) servers;
+    const char *trunk;
+    const struct trunk *found_trunk; /* whose peers are then the servers */
     const char *instance;
     uint32_t expires_s;
     uint32_t keepalive_s;
@@ -53,9 +55,11 @@ static const struct setting settings_table[] = {
     {SETTING(struct register_settings, address, SETTING_PARSED), .format = &app_uri_format,
      .required = true, .help = "The address of record, such as `\"sip:pbx@provider.example\"`."},
     {SETTING(struct register_settings, servers, SETTING_PARSED), .format = &app_hop_format,
-     .list = true, .required = true,
+     .list = true,
      .help = "Up to 8 registrars or edge proxies. Each gets a flow, whose reg-id is its place "
              "in this list."},
+    {SETTING(struct register_settings, trunk, SETTING_STRING),
+     .help = "In place of `servers`: a trunk, at whose peers it registers, with its credentials."},
     {SETTING(struct register_settings, instance, SETTING_STRING),
      .help = "The URN for `+sip.instance`. By default, a UUID that the node's secret decides."},
     {SETTING(struct register_settings, expires_s, SETTING_INTEGER), .fallback = "3600",
@@ -83,11 +87,31 @@ static bool is_urn(const char *text)
            uri.scheme == SIP_SCHEME_URN;
 }
 
+static void take_peers(struct settings_file *file, struct register_settings *settings)
+{
+    const struct trunk *trunk = settings->found_trunk = app_check_trunk(file, &settings->trunk);
+
+    if (!trunk)
+        return;
+    if (!trunk_peer_at(trunk, 0) || trunk_peer_at(trunk, MAX_SERVERS)) {
+        settings_error(file, &settings->trunk, "this trunk must have 1 to %d peers", MAX_SERVERS);
+        return;
+    }
+    settings->servers.items = settings_allocate(file, MAX_SERVERS, sizeof(struct sip_uri));
+    for (size_t i = 0; settings->servers.items && trunk_peer_at(trunk, i); i++)
+        settings->servers.items[settings->servers.count++] =
+            *trunk_peer_uri(trunk_peer_at(trunk, i));
+}
+
 static void check(struct settings_file *file, void *storage)
 {
-    const struct register_settings *settings = storage;
+    struct register_settings *settings = storage;
     const struct sip_uri *address = &settings->address;
 
+    if (!settings->trunk == !settings->servers.count)
+        settings_error(file, &settings->servers, "give either \"servers\" or \"trunk\"");
+    else if (settings->trunk)
+        take_peers(file, settings);
     if (!sip_uri_is_sip(address) || address->user.length == 0 || address->password.data ||
         address->headers.data || address->text.length > MAX_ADDRESS)
         settings_error(file, address, "write an address of record such as \"sip:pbx@example.com\"");
@@ -191,9 +215,9 @@ static void on_flow_failed(struct app_session *session, uintptr_t server)
 /* Requests */
 
 /* RFC 3261 §10.2: the Request-URI is the domain, without a user. */
-static int aim(struct sip_request *request, const struct sip_uri *address,
-               const struct sip_uri *server)
+static int aim(struct sip_request *request, const struct register_settings *settings, size_t server)
 {
+    const struct sip_uri *address = &settings->address;
     char text[MAX_ADDRESS];
     struct writer writer = writer_on(text, sizeof(text));
     struct sip_uri domain;
@@ -204,7 +228,9 @@ static int aim(struct sip_request *request, const struct sip_uri *address,
     if (!error)
         error = ua_set_uri(request, &domain);
     if (!error)
-        error = ua_set_hop(request, server);
+        error = settings->found_trunk
+                    ? ua_set_peer(request, trunk_peer_at(settings->found_trunk, server))
+                    : ua_set_hop(request, &settings->servers.items[server]);
     return error ? error : ua_skip_router(request);
 }
 
@@ -249,7 +275,7 @@ static int create_register(struct app_session *session, size_t server)
     if (error)
         return error;
     *(size_t *)sip_session_data(sip_request_session(request)) = server;
-    error = aim(request, &settings->address, &settings->servers.items[server]);
+    error = aim(request, settings, server);
     if (!error)
         error = describe(session, server, request);
     if (error)

@@ -15,24 +15,45 @@ bool access_knows_subscribers(const struct container *container)
            counter_read(&container->deployment->directory->subscribers) > 0;
 }
 
+/* It gives a challenge its realm. */
+static bool claim_nobody(const struct sip_node *node, struct claim *claim)
+{
+    return node->domain_count > 0 &&
+           identity_of_user(SLICE("anonymous"), slice_of(*node->domains), &claim->user);
+}
+
+/* A trunk that has credentials may give any From, so then no stranger is refused unasked. */
+static bool claim_at_entry(const struct container *container, const struct sip_arrival *arrival,
+                           struct claim *claim)
+{
+    const struct sip_node *node = container->stack.node;
+
+    claim->source = arrival->source.peer.address;
+    claim->is_from_trusted = false;
+    claim->is_at_entry = true;
+    if (access_knows_subscribers(container) &&
+        identity_claimed(node, arrival->request, &claim->user))
+        return true;
+    return container->deployment->trunks->has_subscribers && !container->has_public_application &&
+           claim_nobody(node, claim);
+}
+
 bool access_screen(struct container *container, const struct sip_arrival *arrival,
-                   struct request_entry *entry)
+                   struct request_entry *entry, uint16_t *trunk)
 {
     struct sip_stack *stack = &container->stack;
     enum sip_reason refusal = SIP_REASON_NONE;
     struct claim claim;
 
-    if (!access_knows_subscribers(container) ||
-        !identity_claimed(stack->node, arrival->request, &claim.user))
+    if (!claim_at_entry(container, arrival, &claim))
         return true;
-    claim.source = arrival->source.peer.address;
-    claim.is_from_trusted = false;
     const int error = authentication_check(container, arrival->request, &claim, &refusal);
 
-    entry->is_subscriber = !error;
+    *trunk = claim.trunk;
+    entry->is_subscriber = !error && claim.user.length > 0;
     entry->owes_proof = error == -EAGAIN && container->has_own_challenges;
     entry->proof_is_stale = claim.is_stale;
-    if (entry->is_subscriber || entry->owes_proof)
+    if (!error || entry->owes_proof)
         return true;
     if (refusal) {
         sip_reply_refuse(stack, arrival->request, &arrival->reply, refusal);
@@ -75,8 +96,11 @@ static struct demands demands_of(const struct sip_request *request,
             continue;
         demands.challenge = demands.challenge ?: constraint->challenge;
         demands.tls |= constraint->tls;
-        demands.user |= sip_request_is_trusted(request) ? constraint->challenge_trusted
-                                                        : constraint->authenticate;
+        /* A trunk that is not trusted has no roles, and is asked who it is if they matter. */
+        demands.user |=
+            sip_request_is_trusted(request) || (request->trunk && constraint->roles.count == 0)
+                ? constraint->challenge_trusted
+                : constraint->authenticate;
     }
     return demands;
 }
@@ -181,9 +205,9 @@ static bool admit_to(struct sip_request *request, const struct application *appl
     const struct profile *principal = find_forwarder(request);
     struct aor user;
 
-    if (!entry->is_trusted &&
-        (application->access == APPLICATION_TRUSTED ||
-         (application->access == APPLICATION_SUBSCRIBERS && !entry->is_subscriber && !principal)))
+    if (!entry->is_trusted && (application->access == APPLICATION_TRUSTED ||
+                               (application->access == APPLICATION_SUBSCRIBERS &&
+                                !entry->is_subscriber && !request->trunk && !principal)))
         return refuse(request, SIP_REASON_UNTRUSTED);
     if (application->constraints.count == 0)
         return true;
@@ -207,14 +231,16 @@ bool access_admit(struct sip_request *request, const struct application *applica
     if (demands.tls && !entry->is_secure)
         return refuse(request, SIP_REASON_INSECURE);
     if (entry->owes_proof) {
-        claim_of(request, &claim);
+        if (!claim_of(request, &claim))
+            claim_nobody(request->container->stack.node, &claim);
         claim.is_stale = entry->proof_is_stale;
         return challenge(request, &claim, demands.challenge);
     }
     if (application)
         return admit_to(request, application, entry, demands);
     /* A stranger gets as far as the router's own routes only behind a public application. */
-    return request->depth > 0 || entry->is_subscriber || refuse(request, SIP_REASON_UNTRUSTED);
+    return request->depth > 0 || entry->is_subscriber || request->trunk ||
+           refuse(request, SIP_REASON_UNTRUSTED);
 }
 
 bool access_is_vouched_for(const struct sip_request *request)

@@ -8,10 +8,10 @@ bool access_knows_subscribers(const struct container *container);
 
 /*
  * For a stranger's initial request, before it has any state. If it claims to be a subscriber's, the
- * entry notes whether it is. False: it has been answered.
+ * entry notes whether it is, and `trunk` whether that is a trunk's. False: it has been answered.
  */
 bool access_screen(struct container *container, const struct sip_arrival *arrival,
-                   struct request_entry *entry);
+                   struct request_entry *entry, uint16_t *trunk);
 
 /* `application` is NULL where the container itself would send the request on. False: likewise. */
 bool access_admit(struct sip_request *request, const struct application *application);

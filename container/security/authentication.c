@@ -6,6 +6,8 @@
 #include "container/directory/identity.h"
 #include "container/errand.h"
 #include "container/security/guard.h"
+#include "container/trunks/inbound.h"
+#include "container/trunks/trunks.h"
 #include "sipstack/message/edit.h"
 #include "sipstack/reply.h"
 
@@ -157,6 +159,20 @@ static int refuse(enum sip_reason *refusal, enum sip_reason reason)
     return -EACCES;
 }
 
+/* A trunk's subscriber registers only as itself. */
+static uint16_t trunk_of(const struct container *container, const struct sip_message *request,
+                         const struct claim *claim, const struct aor *user)
+{
+    const struct trunks *trunks = container->deployment->trunks;
+
+    if (!trunks->has_subscribers || !claim->is_at_entry || request->method == SIP_METHOD_REGISTER)
+        return 0;
+    const uint16_t id = trunk_inbound_match(container, request,
+                                            &(struct endpoint){claim->source, 0}, aor_text(user));
+
+    return id && trunks_at(trunks, id)->subscriber ? id : 0;
+}
+
 int authentication_check(struct container *container, struct sip_message *request,
                          struct claim *claim, enum sip_reason *refusal)
 {
@@ -169,6 +185,7 @@ int authentication_check(struct container *container, struct sip_message *reques
     uint64_t count = 1; /* without qop, a nonce is good once */
 
     claim->is_stale = false;
+    claim->trunk = 0;
     if (!sip_message_has_credentials(request))
         return -EAGAIN;
     struct sip_field *field = find_credentials(container, request, claim, &digest, &nonce);
@@ -191,10 +208,16 @@ int authentication_check(struct container *container, struct sip_message *reques
                       !guard_use_nonce(guard, nonce, count);
     if (claim->is_stale)
         return -EAGAIN;
-    if (!aor_equal(&user, &claim->user))
+    claim->trunk = trunk_of(container, request, claim, &user);
+    if (!claim->trunk && !aor_equal(&user, &claim->user))
         return refuse(refusal, SIP_REASON_WRONG_USER);
     sip_stack_count(stack, SIP_COUNT_AUTHENTICATIONS);
     sip_message_remove(request, field);
+    if (!aor_equal(&user, &claim->user)) {
+        authentication_forget(stack->node, request);
+        claim->user.length = 0;
+        return 0;
+    }
     return assert_identity(stack->node, request, &user) < 0 ? refuse(refusal, SIP_REASON_OVERLOAD)
                                                             : 0;
 }

@@ -8,12 +8,15 @@ struct claim {
     struct aor user;
     struct ip_address source;
     bool is_from_trusted;
-    bool is_stale; /* set by a check: the sender need only answer a new nonce */
+    bool is_at_entry; /* no application has seen the request, so it may yet prove to be a trunk's */
+    bool is_stale;    /* set by a check: the sender need only answer a new nonce */
+    uint16_t trunk;   /* likewise: the id of the one whose subscriber has answered, or 0 */
 };
 
 /*
  * Checks the request's credentials. If they are right they give way to P-Asserted-Identity, and it
- * returns 0. Otherwise it returns -EAGAIN for a challenge, or -EACCES and why it is refused.
+ * returns 0; a trunk that calls as another gets none, and `user` is then empty. Otherwise it
+ * returns -EAGAIN for a challenge, or -EACCES and why it is refused.
  */
 int authentication_check(struct container *container, struct sip_message *request,
                          struct claim *claim, enum sip_reason *refusal);

@@ -1,5 +1,6 @@
 #include "container/ua/challenge.h"
 
+#include "container/trunks/trunks.h"
 #include "container/ua/exchange.h"
 #include "sipstack/message/digest.h"
 #include "sipstack/message/edit.h"
@@ -24,13 +25,13 @@ struct answers {
     struct answer items[MOST_REALMS];
 };
 
-static const struct app_credentials *credentials_for(const struct application *application,
+static const struct app_credentials *credentials_for(struct credentials_list known,
                                                      struct slice realm)
 {
     const struct app_credentials *general = NULL;
 
-    for (size_t i = 0; i < application->credentials.count; i++) {
-        const struct app_credentials *credentials = &application->credentials.items[i];
+    for (size_t i = 0; i < known.count; i++) {
+        const struct app_credentials *credentials = &known.items[i];
 
         if (credentials->realm && slice_equal(slice_of(credentials->realm), realm))
             return credentials;
@@ -57,10 +58,9 @@ static struct answer *find(struct answers *answers, enum sip_header header, stru
 }
 
 /* Of a realm's challenges, the first that can be met counts (RFC 8760 §2.4). */
-static void consider(struct answers *answers, const struct application *application,
-                     struct answer answer)
+static void consider(struct answers *answers, struct credentials_list known, struct answer answer)
 {
-    answer.credentials = credentials_for(application, answer.digest.realm);
+    answer.credentials = credentials_for(known, answer.digest.realm);
     if (answer.credentials && answers->count < MOST_REALMS &&
         answer.digest.algorithm != SIP_DIGEST_UNKNOWN &&
         (!answer.digest.qop.data || offers_auth(answer.digest.qop)) &&
@@ -68,7 +68,7 @@ static void consider(struct answers *answers, const struct application *applicat
         answers->items[answers->count++] = answer;
 }
 
-static void read_challenges(struct answers *answers, const struct application *application,
+static void read_challenges(struct answers *answers, struct credentials_list known,
                             const struct sip_message *response)
 {
     for (const struct sip_field *field = response->fields;
@@ -80,7 +80,7 @@ static void read_challenges(struct answers *answers, const struct application *a
         if ((field->id == SIP_HEADER_WWW_AUTHENTICATE ||
              field->id == SIP_HEADER_PROXY_AUTHENTICATE) &&
             sip_digest_parse(sip_field_value(field), &answer.digest) == 0)
-            consider(answers, application, answer);
+            consider(answers, known, answer);
     }
 }
 
@@ -91,7 +91,7 @@ static bool read_credentials(const struct sip_field *field, struct sip_digest *d
 }
 
 /* Earlier answers go again, each with its next count. False if one of them has been turned down. */
-static bool read_earlier_answers(struct answers *answers, const struct application *application,
+static bool read_earlier_answers(struct answers *answers, struct credentials_list known,
                                  const struct sip_message *request)
 {
     const size_t challenged = answers->count;
@@ -102,7 +102,7 @@ static bool read_earlier_answers(struct answers *answers, const struct applicati
 
         if (!read_credentials(field, &earlier.digest))
             continue;
-        const struct app_credentials *own = credentials_for(application, earlier.digest.realm);
+        const struct app_credentials *own = credentials_for(known, earlier.digest.realm);
         const struct answer *again = find(answers, earlier.header, earlier.digest.realm);
 
         if (!own || !slice_equal(earlier.digest.username, slice_of(own->user)))
@@ -111,7 +111,7 @@ static bool read_earlier_answers(struct answers *answers, const struct applicati
             !slice_equal_nocase(again->digest.stale, SLICE("true")))
             return false;
         slice_to_hex(earlier.digest.nc, &earlier.count);
-        consider(answers, application, earlier);
+        consider(answers, known, earlier);
     }
     return true;
 }
@@ -173,34 +173,72 @@ static bool deserves_answer(const struct sip_request *request, const struct sip_
            (request->dialog && request->session->has_given_credentials);
 }
 
-bool challenge_answer(struct sip_request *request, struct sip_response *response)
+/* False if there is nothing to say that has not been turned down. */
+static bool find_answers(struct answers *answers, struct credentials_list known,
+                         const struct sip_message *response, bool has_answered,
+                         const struct sip_message *request)
 {
-    const struct application *application = request->session->app->application;
-    struct answers answers;
-    struct sip_request *retry;
+    answers->count = 0;
+    read_challenges(answers, known, response);
+    return answers->count > 0 && (!has_answered || read_earlier_answers(answers, known, request));
+}
+
+static void give_answers(struct container *container, struct answers *answers,
+                         struct sip_message *request)
+{
     struct sip_digest digest;
 
-    if (application->credentials.count == 0 || request->exchange->challenges >= MOST_ROUNDS ||
-        request->exchange->is_unwanted || !deserves_answer(request, response))
+    for (size_t i = request->field_count; i-- > 0;)
+        if (read_credentials(&request->fields[i], &digest) &&
+            find(answers, request->fields[i].id, digest.realm))
+            sip_message_remove(request, &request->fields[i]);
+    /* Without one, for want of memory, the request is only challenged again. */
+    for (size_t i = 0; i < answers->count; i++)
+        add_answer(container, request, &answers->items[i]);
+    sip_stack_count(&container->stack, SIP_COUNT_CHALLENGES_ANSWERED);
+}
+
+bool challenge_meet(struct container *container, struct credentials_list known,
+                    const struct sip_message *response, bool has_answered,
+                    struct sip_message *request)
+{
+    struct answers answers;
+
+    if (!find_answers(&answers, known, response, has_answered, request))
         return false;
-    answers.count = 0;
-    read_challenges(&answers, application, response->message);
-    if (answers.count == 0 ||
-        (request->exchange->challenges > 0 &&
-         !read_earlier_answers(&answers, application, request->message)) ||
+    give_answers(container, &answers, request);
+    return true;
+}
+
+/* The application's, or else those of the trunk that it has chosen. */
+static struct credentials_list credentials_of(const struct sip_request *request)
+{
+    const struct application *application = request->session->app->application;
+    const struct trunk *trunk =
+        request->message && request->exchange->skips_router
+            ? trunks_of_hop(request->container->deployment->trunks, request->message->hop)
+            : NULL;
+
+    if (trunk && application->credentials.count == 0)
+        return (struct credentials_list){trunk->credentials.items, trunk->credentials.count};
+    return (struct credentials_list){application->credentials.items,
+                                     application->credentials.count};
+}
+
+bool challenge_answer(struct sip_request *request, struct sip_response *response)
+{
+    const struct credentials_list known = credentials_of(request);
+    struct answers answers;
+    struct sip_request *retry;
+
+    if (known.count == 0 || request->exchange->challenges >= MOST_ROUNDS ||
+        request->exchange->is_unwanted || !deserves_answer(request, response) ||
+        !find_answers(&answers, known, response->message, request->exchange->challenges > 0,
+                      request->message) ||
         ua_retry(response, &retry) < 0)
         return false;
-
-    struct sip_message *message = retry->message;
-    for (size_t i = message->field_count; i-- > 0;)
-        if (read_credentials(&message->fields[i], &digest) &&
-            find(&answers, message->fields[i].id, digest.realm))
-            sip_message_remove(message, &message->fields[i]);
-    /* Without one, for want of memory, the request is only challenged again. */
-    for (size_t i = 0; i < answers.count; i++)
-        add_answer(request->container, message, &answers.items[i]);
+    give_answers(request->container, &answers, retry->message);
     retry->exchange->challenges++;
     request->session->has_given_credentials = true;
-    sip_stack_count(&request->container->stack, SIP_COUNT_CHALLENGES_ANSWERED);
     return true;
 }

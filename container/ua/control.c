@@ -7,16 +7,9 @@
 #include "sipstack/message/edit.h"
 #include "sipstack/transport/locate.h"
 
-static int check_unsent(const struct sip_request *request)
-{
-    if (!request->is_outgoing || !request->is_initial)
-        return -EPERM;
-    return request->state == REQUEST_ARRIVED ? 0 : -EALREADY;
-}
-
 int ua_set_uri(struct sip_request *request, const struct sip_uri *uri)
 {
-    int error = check_unsent(request);
+    int error = requests_check_unsent(request);
 
     if (!error)
         error = sip_message_set_uri(request->message, uri);
@@ -29,7 +22,7 @@ static int set_party(struct sip_request *request, enum sip_header header, struct
 {
     struct sip_address address;
     struct sip_uri uri;
-    int error = check_unsent(request);
+    int error = requests_check_unsent(request);
 
     if (error)
         return error;
@@ -53,7 +46,7 @@ int ua_set_to(struct sip_request *request, struct slice address)
 
 int ua_set_contact(struct sip_request *request, struct slice user, struct slice parameters)
 {
-    int error = check_unsent(request);
+    int error = requests_check_unsent(request);
 
     return error ? error
                  : contact_add_user(&request->container->stack, request->message,
@@ -62,7 +55,7 @@ int ua_set_contact(struct sip_request *request, struct slice user, struct slice 
 
 int ua_skip_router(struct sip_request *request)
 {
-    int error = check_unsent(request);
+    int error = requests_check_unsent(request);
 
     if (!error)
         request->exchange->skips_router = true;
@@ -72,7 +65,7 @@ int ua_skip_router(struct sip_request *request)
 int ua_set_hop(struct sip_request *request, const struct sip_uri *hop)
 {
     struct sip_hop located;
-    int error = check_unsent(request);
+    int error = requests_check_unsent(request);
 
     if (!error && sip_locate(hop, &located))
         error = -EHOSTUNREACH;
@@ -81,14 +74,14 @@ int ua_set_hop(struct sip_request *request, const struct sip_uri *hop)
 
 int ua_set_interface(struct sip_request *request, const char *name)
 {
-    int error = check_unsent(request);
+    int error = requests_check_unsent(request);
 
     return error ? error : proxy_name_interface(request, name, &request->interface);
 }
 
 int ua_set_timeout(struct sip_request *request, uint32_t milliseconds)
 {
-    int error = milliseconds > INT32_MAX ? -EINVAL : check_unsent(request);
+    int error = milliseconds > INT32_MAX ? -EINVAL : requests_check_unsent(request);
 
     if (!error)
         request->timeout_ms = milliseconds;
@@ -98,7 +91,7 @@ int ua_set_timeout(struct sip_request *request, uint32_t milliseconds)
 int ua_set_directive(struct sip_request *request, enum router_directive directive,
                      const struct sip_session *origin)
 {
-    int error = (directive == ROUTER_NEW) == !origin ? check_unsent(request) : -EINVAL;
+    int error = (directive == ROUTER_NEW) == !origin ? requests_check_unsent(request) : -EINVAL;
 
     if (error)
         return error;

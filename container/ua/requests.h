@@ -16,3 +16,11 @@ int requests_create_in_dialog(struct sip_session *sip, struct slice method,
 int requests_create_ack(struct leg *leg, struct sip_message *source, struct sip_request **created);
 int requests_create_prack(struct leg *leg, struct sip_message *source,
                           struct sip_request **created);
+
+/* 0 for an initial request of an application's own that can still be changed. */
+static inline int requests_check_unsent(const struct sip_request *request)
+{
+    if (!request->is_outgoing || !request->is_initial)
+        return -EPERM;
+    return request->state == REQUEST_ARRIVED ? 0 : -EALREADY;
+}

@@ -1,8 +1,9 @@
 #include "control/tandemctl/command.h"
 
-#include "apps/list.h"
+#include <errno.h>
+
 #include "config/utf8.h"
-#include "control/configuration.h"
+#include "control/tandemctl/offline.h"
 
 json_t *command_request(const struct invocation *invocation, json_t *members)
 {
@@ -14,26 +15,14 @@ json_t *command_request(const struct invocation *invocation, json_t *members)
     return members;
 }
 
-/* As client_call(), with a configuration file standing in for the node. */
-static json_t *call_offline(const struct command *command, const char *path, json_t *request)
-{
-    struct configuration configuration;
-    json_t *reply = NULL;
-
-    if (configuration_load(&configuration, path, app_types, stderr) == 0)
-        reply = command->answer_offline(&configuration, request);
-    configuration_free(&configuration);
-    json_decref(request);
-    return client_unwrap(reply);
-}
-
 int command_ask(struct invocation *invocation, json_t *members,
                 void (*print)(json_t *result, const struct options *options))
 {
     const char *path = option_value(&invocation->options, OPTION_CONFIG);
     json_t *request = command_request(invocation, members);
-    json_t *result = path ? call_offline(invocation->command, path, request)
-                          : client_call(&invocation->client, request);
+    json_t *result =
+        path ? client_unwrap(offline_ask(path, invocation->command->answer_offline, request))
+             : client_call(&invocation->client, request);
 
     if (!result)
         return EXIT_FAILURE;

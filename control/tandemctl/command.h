@@ -40,6 +40,7 @@ extern const struct command subscriber_commands[];
 extern const struct command bulk_commands[];
 extern const struct command binding_commands[];
 extern const struct command routing_commands[];
+extern const struct command trunk_commands[];
 
 /* Takes an object, and adds the command's name and action. */
 json_t *command_request(const struct invocation *invocation, json_t *members);

@@ -5,5 +5,5 @@ tandemctl_library = static_library('tandemctl',
 tandemctl_parts = declare_dependency(link_with: tandemctl_library, dependencies: [config, jansson])
 
 tandemctl_sources = files(
-  'bindings.c', 'bulk.c', 'client.c', 'command.c', 'main.c', 'options.c', 'password.c', 'routing.c',
-  'status.c', 'subscriber.c')
+  'bindings.c', 'bulk.c', 'client.c', 'command.c', 'main.c', 'offline.c', 'options.c', 'password.c', 'routing.c',
+  'status.c', 'subscriber.c', 'trunks.c')

@@ -25,6 +25,7 @@ static const struct option known[OPTION_COUNT + 1] = {
     LONG_OPTION(OPTION_HEADER, "header", required_argument),
     LONG_OPTION(OPTION_MESSAGE, "message", required_argument),
     LONG_OPTION(OPTION_METHOD, "method", required_argument),
+    LONG_OPTION(OPTION_TRUNK, "trunk", required_argument),
     LONG_OPTION(OPTION_PASSWORD, "password", required_argument),
     LONG_OPTION(OPTION_PASSWORD_STDIN, "password-stdin", no_argument),
     LONG_OPTION(OPTION_ROLE, "role", required_argument),

@@ -4,8 +4,8 @@
 #include "config/text_file.h"
 #include "control/reply.h"
 #include "control/route_command.h"
-#include "control/subscription_command.h"
 #include "control/tandemctl/command.h"
+#include "control/tandemctl/offline.h"
 #include "sipstack/message/lines.h"
 
 static json_t *argument(const char *text)
@@ -47,6 +47,13 @@ static void print_route(json_t *result, const struct options *options __rte_unus
     terminal_line(stdout, "end: %s", text_at(result, "end"));
 }
 
+static int ask_route(struct invocation *invocation, json_t *request)
+{
+    json_object_set_new(request, "trunk",
+                        argument(option_value(&invocation->options, OPTION_TRUNK)));
+    return command_ask(invocation, request, print_route);
+}
+
 static int route_message(struct invocation *invocation, const char *path)
 {
     char *text;
@@ -62,7 +69,7 @@ static int route_message(struct invocation *invocation, const char *path)
     }
     json_t *request = json_pack("{so}", "message", argument(text));
     free(text);
-    return command_ask(invocation, request, print_route);
+    return ask_route(invocation, request);
 }
 
 static int run_route(struct invocation *invocation)
@@ -82,11 +89,10 @@ static int run_route(struct invocation *invocation)
                  "--message FILE\"");
         return EX_USAGE;
     }
-    return command_ask(invocation,
-                       json_pack("{sososososo}", "method", argument(options->words[0]), "from",
-                                 argument(from), "to", argument(to), "uri", argument(uri),
-                                 "headers", values_of(options, OPTION_HEADER)),
-                       print_route);
+    return ask_route(invocation,
+                     json_pack("{sososososo}", "method", argument(options->words[0]), "from",
+                               argument(from), "to", argument(to), "uri", argument(uri), "headers",
+                               values_of(options, OPTION_HEADER)));
 }
 
 static void print_names(json_t *names)
@@ -110,7 +116,13 @@ static void print_subscriptions(json_t *result, const struct options *options __
                json_integer_value(json_object_get(subscription, "id")),
                text_at(subscription, "region"), text_at(subscription, "match"));
         print_names(methods);
-        fputs(json_array_size(methods) ? "  -> " : "-> ", stdout);
+        fputs(json_array_size(methods) ? "  " : "", stdout);
+        if (json_array_size(json_object_get(subscription, "trunks")) > 0) {
+            fputs("by trunk ", stdout);
+            print_names(json_object_get(subscription, "trunks"));
+            fputs("  ", stdout);
+        }
+        fputs("-> ", stdout);
         print_names(json_object_get(subscription, "applications"));
         putchar('\n');
     }
@@ -121,20 +133,16 @@ static int run_subscription_list(struct invocation *invocation)
     return command_ask(invocation, json_object(), print_subscriptions);
 }
 
-static json_t *list_subscriptions(const struct configuration *configuration, const json_t *request)
-{
-    return subscription_command_run(&configuration->router, request);
-}
-
 static int run_subscription_add(struct invocation *invocation)
 {
     const struct options *options = &invocation->options;
     const char *const *words = (const char *const *)options->words;
 
     return command_ask(invocation,
-                       json_pack("{sosososo}", "region", argument(words[0]), "match",
+                       json_pack("{sososososo}", "region", argument(words[0]), "match",
                                  argument(words[1]), "methods", values_of(options, OPTION_METHOD),
-                                 "applications", arguments(words + 2, options->word_count - 2)),
+                                 "trunks", values_of(options, OPTION_TRUNK), "applications",
+                                 arguments(words + 2, options->word_count - 2)),
                        print_subscriptions);
 }
 
@@ -157,25 +165,26 @@ static int run_subscription_remove(struct invocation *invocation)
 const struct command routing_commands[] = {
     {.name = "route",
      .usage = "METHOD --from ADDRESS --to ADDRESS [--uri URI] [--header LINE]...\n"
-              "| --message FILE",
+              "| --message FILE; either with [--trunk NAME]",
      .help = "Shows the applications that a request would pass, and sends nothing.",
      .max_words = 1,
      .options = OPTION_BIT(FROM) | OPTION_BIT(TO) | OPTION_BIT(URI) | OPTION_BIT(HEADER) |
-                OPTION_BIT(MESSAGE),
+                OPTION_BIT(MESSAGE) | OPTION_BIT(TRUNK),
      .run = run_route,
      .answer_offline = route_command_run},
     {.name = "subscription",
      .action = "list",
      .help = "Shows the DFC router's subscriptions.",
      .run = run_subscription_list,
-     .answer_offline = list_subscriptions},
+     .answer_offline = offline_list_subscriptions},
     {.name = "subscription",
      .action = "add",
-     .usage = "originating|terminating PATTERN APPLICATION... [--method METHOD]...",
+     .usage = "originating|terminating PATTERN APPLICATION... [--method METHOD]...\n"
+              "[--trunk NAME]...",
      .help = "Adds a subscription, in memory.",
      .min_words = 3,
      .max_words = SIZE_MAX,
-     .options = OPTION_BIT(METHOD),
+     .options = OPTION_BIT(METHOD) | OPTION_BIT(TRUNK),
      .run = run_subscription_add},
     {.name = "subscription",
      .action = "remove",

@@ -135,7 +135,7 @@ bool sip_hop_equal(const struct sip_hop *a, const struct sip_hop *b)
     if (!a || !b)
         return a == b;
     return endpoint_equal(&a->peer, &b->peer) && a->transport == b->transport &&
-           a->channel == b->channel && a->binding == b->binding &&
+           a->channel == b->channel && a->binding == b->binding && a->trunk_peer == b->trunk_peer &&
            slice_equal_nocase(a->host, b->host);
 }
 

@@ -13,10 +13,12 @@ struct sip_hop {
     uint8_t transport;    /* enum transport; if the URI names none, UDP or, if secure, TLS */
     uint8_t channel;      /* 0, unless the hop stands for one connection */
     uint16_t binding;     /* the id of the one that it leads to, or 0 */
+    uint16_t trunk_peer;  /* likewise */
     uint8_t listener;     /* if `is_flow` */
     bool is_flow : 1;     /* it stands for a flow that a user agent began */
     bool is_pinned : 1;   /* and no other way leads there */
     bool is_foreign : 1;  /* a stranger named it */
+    bool gives_up : 1;    /* on a trunk's peer that is silent */
     bool is_numeric : 1;
     bool is_secure : 1;
     bool names_transport : 1;

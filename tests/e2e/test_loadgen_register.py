@@ -168,7 +168,7 @@ class ModelRegistrar(ModelBench):
 def test_registrations_are_compared_with_kamailios_registrations(monkeypatch, capacity, word):
     benches = [ModelBench("kamailio-veth", 7000), ModelRegistrar("kamailio-register", 30_000),
                ModelRegistrar("tandem-register", capacity)]
-    monkeypatch.setattr(commands, "_launched_benches", lambda *_: benches)
+    monkeypatch.setattr(commands, "_launched_benches", lambda *_, **__: benches)
     outcome = commands.compare(Namespace(
         rows=[bench.name for bench in benches], cpu=0, server_cpu=1, no_memory=True, hold=0,
         duration=40, trial_duration=3, precision=3, min_rate=100, max_rate=10**7))

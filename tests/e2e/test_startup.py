@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import sqlite3
 from contextlib import closing
 from pathlib import Path
@@ -26,12 +27,14 @@ def assert_says(line, *phrases):
 
 
 def test_every_example_passes_the_check_which_touches_nothing(tmp_path):
-    examples = sorted(EXAMPLES.iterdir())
+    shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
+    files = sorted(tmp_path.iterdir())
+    examples = sorted(tmp_path.glob("*.cfg"))
     assert examples
     for example in examples:
-        done = check(tmp_path, example.read_text())
+        done = execute("tandem", "--check", "-c", example.name, cwd=tmp_path)
         assert (done.returncode, done.stderr) == (0, ""), example
-    assert [path.name for path in tmp_path.iterdir()] == ["edge.cfg"]
+    assert sorted(tmp_path.iterdir()) == files
 
 
 def test_the_socket_example_carries_a_call(lab):

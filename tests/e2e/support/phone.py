@@ -20,6 +20,7 @@ class Phone:
         self.address, self.proxy = "%s:%d" % address, proxy
         self.contact = f"<sip:phone@{self.address}>"
         self.seen = set()
+        self.answers_probes = False
 
     def close(self):
         self.socket.close()
@@ -31,7 +32,9 @@ class Phone:
         """The next message must be of this kind. Repeats and 100 Trying are passed over."""
         while True:
             message = Message(self.socket.recv(65535).decode())
-            if message not in self.seen and not message.kind.startswith("100 "):
+            if self.answers_probes and message.kind == "OPTIONS":
+                self.respond(message)
+            elif message not in self.seen and not message.kind.startswith("100 "):
                 self.seen.add(message)
                 assert message.kind == kind, message.text
                 return message

@@ -1,0 +1,86 @@
+#include "container/trunks/health.h"
+
+#include "container/alarms.h"
+
+enum {
+    LONGEST_SUBJECT = 512
+};
+
+struct review {
+    struct errand errand;
+    const struct trunk_peer *peer;
+};
+
+bool trunk_is_down(const struct trunk *trunk)
+{
+    for (size_t i = 0; i < trunk->peers.count; i++)
+        if (!trunk_peer_is_down(&trunk->peers.items[i]))
+            return false;
+    return trunk->peers.count > 0;
+}
+
+/* It reads the present state, since the errands of two workers may pass each other. */
+static void serve_review(const struct deployment *deployment, struct errand *errand)
+{
+    const struct trunk_peer *peer = ((const struct review *)errand)->peer;
+    char subject[LONGEST_SUBJECT];
+    const struct alarm_id one = {"trunk_peer_down", NULL, subject};
+    const struct alarm_id all = {"trunk_down", NULL, peer->trunk->name};
+
+    snprintf(subject, sizeof(subject), "%s %.*s", peer->trunk->name, SLICE_PRINT(peer->uri.text));
+    if (trunk_peer_is_down(peer))
+        alarms_raise(deployment->alarms, one, ALARM_MINOR,
+                     "it is silent or unreachable, or answers probes with 503");
+    else
+        alarms_clear(deployment->alarms, one);
+    if (!trunk_is_down(peer->trunk))
+        alarms_clear(deployment->alarms, all);
+    else
+        alarms_raise(deployment->alarms, all, ALARM_MAJOR, "every peer is down");
+}
+
+static void order_review(struct container *container, const struct trunk_peer *peer)
+{
+    struct review *review = errand_create(container, sizeof(*review), serve_review);
+
+    if (review)
+        review->peer = peer;
+}
+
+static void put_off_trial(const struct container *container, const struct trunk_peer *peer)
+{
+    __atomic_store_n(&peer->state->next_trial,
+                     runtime_now(container->stack.runtime) + peer->trunk->retry_s * UINT64_C(1000),
+                     __ATOMIC_RELAXED);
+}
+
+bool trunk_peer_is_due_trial(const struct trunk_peer *peer, uint64_t now)
+{
+    return trunk_peer_is_down(peer) && !peer->trunk->probe_interval_s &&
+           now >= __atomic_load_n(&peer->state->next_trial, __ATOMIC_RELAXED);
+}
+
+void trunk_peer_note_attempt(const struct container *container, const struct trunk_peer *peer)
+{
+    if (trunk_peer_is_down(peer))
+        put_off_trial(container, peer);
+}
+
+void trunk_peer_note_answer(struct container *container, const struct trunk_peer *peer)
+{
+    uint32_t *failures = &peer->state->failures;
+
+    if (__atomic_load_n(failures, __ATOMIC_RELAXED) > 0 &&
+        __atomic_exchange_n(failures, 0, __ATOMIC_RELAXED) >= peer->trunk->failure_limit)
+        order_review(container, peer);
+}
+
+void trunk_peer_note_failure(struct container *container, const struct trunk_peer *peer)
+{
+    if (trunk_peer_is_down(peer) ||
+        __atomic_add_fetch(&peer->state->failures, 1, __ATOMIC_RELAXED) !=
+            peer->trunk->failure_limit)
+        return;
+    put_off_trial(container, peer);
+    order_review(container, peer);
+}

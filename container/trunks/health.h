@@ -1,0 +1,19 @@
+/* Whether a trunk's peer is up, as calls and probes on any worker find it. */
+#pragma once
+
+#include "container/container.h"
+#include "container/trunks/trunks.h"
+
+static inline bool trunk_peer_is_down(const struct trunk_peer *peer)
+{
+    return __atomic_load_n(&peer->state->failures, __ATOMIC_RELAXED) >= peer->trunk->failure_limit;
+}
+
+/* True if it has peers, and all are down. */
+bool trunk_is_down(const struct trunk *trunk);
+
+bool trunk_peer_is_due_trial(const struct trunk_peer *peer, uint64_t now);
+
+void trunk_peer_note_attempt(const struct container *container, const struct trunk_peer *peer);
+void trunk_peer_note_answer(struct container *container, const struct trunk_peer *peer);
+void trunk_peer_note_failure(struct container *container, const struct trunk_peer *peer);
