@@ -160,7 +160,8 @@ def test_subscriptions_change_in_a_running_node(node):
     assert chain(*node, *CALL) == ["mark", "border", "out"]
     added = result(*add, "terminating", ".*0100@.*", "registrar", "--method", "INVITE")
     assert added["subscriptions"] == [{"id": 4, "region": "terminating", "match": ".*0100@.*",
-                                       "methods": ["INVITE"], "applications": ["registrar"]}]
+                                       "methods": ["INVITE"], "trunks": [],
+                                       "applications": ["registrar"]}]
     assert run(*node, "subscription", "remove", "1").stdout == "removed subscription 1\n"
     assert chain(*node, *CALL) == ["registrar", "out"]
 
