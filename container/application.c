@@ -1,5 +1,6 @@
 #include "container/application.h"
 
+#include "container/counters.h"
 #include "sipstack/transport/locate.h"
 
 const struct setting application_settings_table[] = {
@@ -37,6 +38,7 @@ const struct setting *application_bind_type(struct settings_file *file,
         application->type = types[count];
         application->settings = settings_allocate(file, 1, application->type->settings_size);
         *storage = application->settings;
+        counters_allocate(file, application);
         if (!application->settings)
             return NULL;
         return application->type->settings ? application->type->settings : none;

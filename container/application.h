@@ -19,6 +19,8 @@ struct application {
     SETTING_LIST(struct app_credentials) credentials;
     const struct app_type *type;
     void *settings;
+    struct counter *counters; /* see counters.h */
+    size_t counters_stride;
     bool has_failed; /* to start */
 };
 

@@ -19,6 +19,8 @@ void container_run(struct container *container)
         continue;
     timers_flush(container);
     errands_flush(container);
+    if (container->tasks.started.newest)
+        task_client_flush(container);
 }
 
 static void on_request(void *container, const struct sip_arrival *arrival)
@@ -74,6 +76,7 @@ static void register_timers(struct container *container)
         [TIMER_UNANSWERED] = exchange_expire, [TIMER_REPEAT] = reliable_expire,
         [TIMER_ACK] = ua_client_expire,       [TIMER_REFRESH] = session_timer_expire,
         [TIMER_FAILOVER] = search_expire,     [TIMER_KEEPALIVE] = keepalive_expire,
+        [TIMER_TASK] = task_expire,
     };
 
     for (size_t i = 0; i < CONTAINER_TIMERS; i++) {
@@ -131,6 +134,7 @@ int container_open(struct container *container, const struct container_plan *pla
         .foresee_dialogs = foresight_dialogs,
     };
     register_timers(container);
+    task_client_open(container);
     int error = routing_open(container);
     if (!error)
         error = timers_open(container);
@@ -159,12 +163,14 @@ void container_close(struct container *container)
 bool container_is_idle(const struct container *container)
 {
     return counter_read(&container->unanswered) == 0 &&
+           counter_read(&container->tasks.active) == 0 &&
            counter_read(&container->stack.dialogs.count) == 0;
 }
 
 void container_visit_counters(const struct container *container, struct counter_visitor *visitor)
 {
     sip_stack_visit_counters(&container->stack, visitor);
+    task_client_visit_counters(&container->tasks, visitor);
     visitor->visit(visitor, "requests_pending", counter_read(&container->unanswered));
     visitor->visit(visitor, "sessions_active", counter_read(&container->sessions));
 }

@@ -4,11 +4,12 @@
 #include "container/application.h"
 #include "container/errand.h"
 #include "container/routing.h"
+#include "container/tasks/client.h"
 #include "container/timers.h"
 #include "sipstack/message/digest.h"
 #include "sipstack/stack.h"
 
-/* What the containers of a node share. Only `draining` changes once the workers run. */
+/* What the containers of a node share. Only the last two change once the workers run. */
 struct deployment {
     const struct application *applications;
     size_t application_count;
@@ -16,10 +17,12 @@ struct deployment {
     const struct guard *guard;
     const struct trunks *trunks;
     struct directory *directory;
+    struct tasks *tasks;
     struct router_service *router_service; /* these four are the control lcore's alone */
     struct timer_service *timer_service;
     struct schedule *schedule;
     struct alarms *alarms;
+    int32_t clock_skew_s; /* how far the wall clock is ahead of the node's */
     bool draining;
 };
 
@@ -34,6 +37,7 @@ enum container_timer {
     TIMER_REFRESH,
     TIMER_KEEPALIVE,
     TIMER_ERRANDS,
+    TIMER_TASK,
     CONTAINER_TIMERS,
 };
 
@@ -73,6 +77,7 @@ struct container {
     struct container_timer_kind timer_kinds[CONTAINER_TIMERS];
     struct errands errands;
     struct timer_client timers;
+    struct task_client tasks;
     struct routing routing;
     struct sip_stack stack;
     char scratch[SIP_MAX_MESSAGE]; /* holds nothing across a call to another module */

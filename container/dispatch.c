@@ -44,7 +44,7 @@ static int show_to_path(struct sip_request *request)
     for (; request->visited < count; request->visited++) {
         request->container->on_path = path[request->visited];
         result = show_request(path[request->visited], request, false);
-        if (result < 0 || request->has_verdict)
+        if (result < 0 || request->has_verdict || request->tickets > 0)
             break;
     }
     request->container->on_path = NULL;
@@ -55,7 +55,7 @@ static void forward(struct sip_request *request)
 {
     int error = request->dialog ? show_to_path(request) : 0;
 
-    if (!error && !request->has_verdict)
+    if (!error && !request->has_verdict && request->tickets == 0)
         error = proxy_add_branch(request, NULL, NULL, NULL, NULL);
     if (error)
         refuse_for_failure(request, error);
@@ -124,6 +124,21 @@ void dispatch_bindings(struct sip_request *request, const struct aor *aor, int e
     if (error < 0)
         refuse_for_failure(request, error);
     hold_if_idle(request);
+}
+
+void dispatch_resume(struct sip_request *request, int error)
+{
+    request_schedule(request);
+    if (error < 0)
+        refuse_for_failure(request, error);
+    if (request_is_decided(request) || request->tickets > 0 || request->is_outgoing)
+        return;
+    if (request->session) {
+        hold_if_idle(request);
+    } else {
+        request->visited++;
+        forward(request);
+    }
 }
 
 /* The session of a proxy that wants to see the request's responses, or NULL. */

@@ -18,3 +18,6 @@ void dispatch_response_to(struct sip_session *sip, struct sip_response *response
 
 /* The outcome of bindings_change(). */
 void dispatch_bindings(struct sip_request *request, const struct aor *aor, int error);
+
+/* A task that held the request has called back, with this result. */
+void dispatch_resume(struct sip_request *request, int error);

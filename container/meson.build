@@ -12,9 +12,11 @@ container_library = static_library('container',
     'security/settings.c',
     'trunks/api.c', 'trunks/health.c', 'trunks/inbound.c', 'trunks/limits.c', 'trunks/numbers.c',
     'trunks/outbound.c', 'trunks/probe.c', 'trunks/sources.c', 'trunks/trunks.c',
+    'counters.c', 'download.c', 'tasks/client.c', 'tasks/computing.c', 'tasks/service.c',
+    'tasks/settings.c', 'tasks/tasks.c',
     'ua/b2bua.c', 'ua/challenge.c', 'ua/client.c', 'ua/compose.c', 'ua/control.c',
     'ua/credentials.c', 'ua/exchange.c', 'ua/keepalive.c', 'ua/leg.c', 'ua/referral.c',
     'ua/reliable.c', 'ua/requests.c', 'ua/sdp.c', 'ua/server.c', 'ua/session_timer.c'),
   implicit_include_directories: false, # search.h would hide the C library's
-  dependencies: [sipstack, router, crypto])
+  dependencies: [sipstack, router, crypto, curl, libevent, threads])
 container = declare_dependency(link_with: container_library, dependencies: [sipstack, router])

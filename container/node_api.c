@@ -30,6 +30,12 @@ uint64_t app_time_ms(const struct app_session *session)
     return stack->node->epoch_ms + runtime_now(stack->runtime);
 }
 
+uint32_t app_wall_clock_s(const struct app_session *session)
+{
+    return app_time_ms(session) / 1000 +
+           __atomic_load_n(&session->container->deployment->clock_skew_s, __ATOMIC_RELAXED);
+}
+
 uint64_t app_random(const struct app_session *session)
 {
     return runtime_random(session->container->stack.runtime);

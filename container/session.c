@@ -230,10 +230,15 @@ static void step_sip_sessions(struct app_session *session)
             shed_details(sip);
 }
 
+static bool awaits_tasks(const struct app_session *session)
+{
+    return session->extras && session->extras->tasks > 0;
+}
+
 static bool is_idle(const struct app_session *session)
 {
     return !session->is_invalid && !session->is_kept && !session->sip_sessions &&
-           !(session->extras && session->extras->timers);
+           !(session->extras && session->extras->timers) && !awaits_tasks(session);
 }
 
 static void stop_being_found(struct app_session *session)
@@ -262,7 +267,7 @@ static void step(struct app_session *session)
     if (!session->has_ended && listeners->on_end)
         listeners->on_end(session);
     session->has_ended = true;
-    if (session->sip_sessions || session->is_ready)
+    if (session->sip_sessions || session->is_ready || awaits_tasks(session))
         return;
     counter_add(&container->sessions, -1);
     pool_free(container_pool(container), session->extras);

@@ -87,6 +87,7 @@ static const struct setting file_table[] = {
     {GROUP(connections, connection_settings_table)},
     {GROUP(tls, tls_settings_table)},
     {GROUP(dns, dns_settings_table)},
+    {GROUP(tasks, task_settings_table)},
     {GROUP(interfaces, interface_settings_table), .list = true, .required = true,
      .size = sizeof(struct interface_settings), .help = "The networks that the node is on."},
     {GROUP(trunks, trunk_settings_table), .list = true, .size = sizeof(struct trunk),

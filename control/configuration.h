@@ -2,6 +2,7 @@
 #pragma once
 
 #include "container/application.h"
+#include "container/tasks/settings.h"
 #include "container/trunks/trunks.h"
 #include "control/dns/settings.h"
 #include "dataplane/network.h"
@@ -56,6 +57,7 @@ struct configuration {
     struct connection_settings connections;
     struct tls_settings tls;
     struct dns_settings dns;
+    struct task_settings tasks;
     SETTING_LIST(struct interface_settings) interfaces;
     struct trunks trunks;
     SETTING_LIST(struct application) applications;

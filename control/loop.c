@@ -132,6 +132,8 @@ int loop_run(struct node *node, struct management *management)
     if (!error)
         error = revocation_start(node, loop.base, &loop.revocation);
     if (!error)
+        error = tasks_start_threads(&node->tasks);
+    if (!error)
         error = dataplane_start(&node->dataplane);
     if (!error)
         serve(&loop);

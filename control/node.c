@@ -2,6 +2,7 @@
 
 #include <rte_malloc.h>
 
+#include "container/counters.h"
 #include "container/directory/identity.h"
 #include "container/summons.h"
 #include "control/application_command.h"
@@ -44,6 +45,14 @@ static int open_container(struct node *node, struct worker *worker)
     return container_open(container, &plan);
 }
 
+static void note_failure(struct application *application, const char *problem)
+{
+    application->has_failed = true;
+    log_write(LOG_LEVEL_ERROR,
+              "application \"%s\" did not start, and the router passes over it: %s",
+              application->name, problem);
+}
+
 static void start_applications(struct node *node)
 {
     for (; node->started_count < node->configuration->applications.count; node->started_count++) {
@@ -52,12 +61,31 @@ static void start_applications(struct node *node)
         const char *problem =
             application->type->start ? application->type->start(application->settings) : NULL;
 
-        application->has_failed = problem;
         if (problem)
-            log_write(LOG_LEVEL_ERROR,
-                      "application \"%s\" did not start, and the router passes over it: %s",
-                      application->name, problem);
+            note_failure(application, problem);
     }
+}
+
+static int open_tasks(struct node *node)
+{
+    node->tasks = (struct tasks){.settings = &node->configuration->tasks,
+                                 .deployment = &node->deployment,
+                                 .node = &node->sip,
+                                 .dataplane = &node->dataplane};
+    const int error = tasks_open(&node->tasks);
+
+    for (size_t i = 0; !error && i < node->configuration->applications.count; i++) {
+        struct application *application = &node->configuration->applications.items[i];
+        const char *problem =
+            application->has_failed ? NULL : tasks_open_service(&node->tasks, application);
+
+        if (!problem)
+            continue;
+        note_failure(application, problem);
+        if (application->type->stop)
+            application->type->stop(application->settings);
+    }
+    return error;
 }
 
 static void stop_applications(struct node *node)
@@ -170,6 +198,7 @@ int node_open(struct node *node, const struct configuration *configuration,
         .applications = configuration->applications.items,
         .application_count = configuration->applications.count,
         .router = &configuration->router,
+        .tasks = &node->tasks,
         .router_service = &node->router_service,
         .timer_service = &node->timer_service,
         .guard = &node->guard,
@@ -203,6 +232,8 @@ int node_open(struct node *node, const struct configuration *configuration,
                            "cannot make the call tables: %s; lower the figures in \"capacity\"",
                            strerror(-error));
     error = open_subscribers(node, origin->database);
+    if (!error)
+        error = open_tasks(node);
     return error ? error : summon_applications(node);
 }
 
@@ -216,6 +247,7 @@ void node_stop(struct node *node)
 void node_close(struct node *node)
 {
     node_stop(node);
+    tasks_close(&node->tasks);
     journal_close(&node->journal);
     store_close(&node->store);
     router_use_directory(&node->configuration->router, (struct router_directory){0});
@@ -244,6 +276,7 @@ void node_follow_wall_clock(struct node *node)
     const uint64_t own_ms = node->sip.epoch_ms + dataplane_clock(&node->dataplane);
 
     node->journal.skew_s = (int32_t)((int64_t)(wall_clock_ms() - own_ms) / 1000);
+    __atomic_store_n(&node->deployment.clock_skew_s, node->journal.skew_s, __ATOMIC_RELAXED);
 }
 
 unsigned node_serve(struct node *node, uint64_t now)
@@ -277,8 +310,10 @@ void node_visit_counters(const struct node *node, struct counter_visitor *visito
 {
     size_t failed = 0;
 
-    for (size_t i = 0; i < node->deployment.application_count; i++)
+    for (size_t i = 0; i < node->deployment.application_count; i++) {
         failed += node->deployment.applications[i].has_failed;
+        counters_visit(&node->deployment.applications[i], visitor);
+    }
     visitor->visit(visitor, "workers", node->dataplane.worker_count);
     visitor->visit(visitor, "uptime_seconds", dataplane_clock(&node->dataplane) / 1000);
     visitor->visit(visitor, "applications_failed", failed);

@@ -3,6 +3,7 @@
 
 #include "container/directory/sweep.h"
 #include "container/security/guard.h"
+#include "container/tasks/tasks.h"
 #include "control/configuration.h"
 #include "control/subscribers/provisioning.h"
 #include "dataplane/dataplane.h"
@@ -18,6 +19,7 @@ struct node {
     struct sweep sweep;
     struct schedule schedule;
     struct alarms alarms;
+    struct tasks tasks;
     struct store store;
     struct journal journal;
     struct provisioning provisioning;
@@ -38,8 +40,8 @@ struct node_origin {
 struct dataplane_plan node_plan(const struct configuration *configuration);
 
 /*
- * Builds everything, but starts no worker. Logs the cause of a failure. Close the node either way,
- * and before the configuration.
+ * Builds everything, but starts no worker and no thread for tasks. Logs the cause of a failure.
+ * Close the node either way, and before the configuration.
  */
 int node_open(struct node *node, const struct configuration *configuration,
               const struct node_origin *origin);

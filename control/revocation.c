@@ -5,13 +5,16 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "control/download.h"
+#include <event2/event.h>
+
+#include "container/api/download.h"
 #include "dataplane/stream/tls/context.h"
 #include "dataplane/stream/tls/tls.h"
 
 enum {
     AWAITED_S = 3, /* how long handshakes wait for the first fetch */
     LONGEST_RETRY_S = 60,
+    FETCH_TIMEOUT_MS = 60 * 1000,
 };
 
 /* A large list takes a second to parse, so a thread does that while the loop goes on. */
@@ -154,6 +157,7 @@ static bool start_fetching(struct revocation *revocation, struct event_base *bas
         .url = revocation->settings->crl_url,
         .authorities = revocation->settings->authorities,
         .limit = CRL_MAX_BYTES,
+        .timeout_ms = FETCH_TIMEOUT_MS,
         .done = on_fetched,
         .context = &revocation->sources[CRL_FROM_URL],
     };

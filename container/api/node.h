@@ -14,6 +14,12 @@ enum {
 /* Milliseconds since 1970, on a clock that never steps while the node runs. */
 uint64_t app_time_ms(const struct app_session *session);
 
+/* Seconds since 1970 on the host's clock, for comparing with the times that others state. */
+uint32_t app_wall_clock_s(const struct app_session *session);
+
+/* Adds to the counter with this index in the type's `counters`. A gauge also goes down. */
+void app_count(const struct app_session *session, size_t counter, int64_t amount);
+
 /* A number that no peer can predict. */
 uint64_t app_random(const struct app_session *session);
 

@@ -10,6 +10,7 @@
 #include "router/terms.h"
 #include "sipstack/message/method.h"
 
+struct app_service;
 struct app_session;
 struct sip_request;
 struct sip_response;
@@ -122,6 +123,9 @@ struct app_type {
     bool serves_subscribers;
     const struct app_feature *feature;
     const struct app_command *command;
+    const struct app_service *service;
+    /* Names in `tandemctl stats`, summed over the applications of the type. Ends with NULL. */
+    const char *const *counters;
 
     struct app_handlers handlers;
     struct app_listeners listeners;

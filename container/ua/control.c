@@ -108,7 +108,8 @@ int ua_cancel(struct sip_request *request, const char *reason)
         return -EINVAL;
     if (request_is_decided(request) || request->is_cancelled)
         return -EALREADY;
-    if (request->state == REQUEST_ARRIVED && request->tickets == 0) {
+    if (request->state == REQUEST_ARRIVED &&
+        (request->tickets == 0 || request->method != SIP_METHOD_BYE)) {
         request_queue_response(request, NULL);
         return 0;
     }

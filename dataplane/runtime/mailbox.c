@@ -111,6 +111,12 @@ void mailbox_wake(struct mailbox *mailbox)
         eventfd_write(mailbox->wake_fd, 1);
 }
 
+void mailbox_ring(struct mailbox *mailbox)
+{
+    __atomic_store_n(&mailbox->is_rung, true, __ATOMIC_SEQ_CST);
+    mailbox_wake(mailbox);
+}
+
 unsigned mailbox_drain(struct mailbox *mailbox)
 {
     void *letters[BURST];
@@ -120,6 +126,11 @@ unsigned mailbox_drain(struct mailbox *mailbox)
         struct letter *letter = letters[i];
         letter->open(letter->recipient, letter);
     }
+    if (__atomic_load_n(&mailbox->is_rung, __ATOMIC_RELAXED) &&
+        __atomic_exchange_n(&mailbox->is_rung, false, __ATOMIC_SEQ_CST)) {
+        mailbox->bell.answer(mailbox->bell.context);
+        count++;
+    }
     return count;
 }
 
@@ -127,7 +138,7 @@ bool mailbox_begin_sleep(struct mailbox *mailbox)
 {
     __atomic_store_n(&mailbox->asleep, true, __ATOMIC_RELAXED);
     rte_atomic_thread_fence(__ATOMIC_SEQ_CST);
-    if (rte_ring_empty(mailbox->inbox))
+    if (rte_ring_empty(mailbox->inbox) && !__atomic_load_n(&mailbox->is_rung, __ATOMIC_RELAXED))
         return true;
     __atomic_store_n(&mailbox->asleep, false, __ATOMIC_RELAXED);
     return false;

@@ -22,6 +22,12 @@ struct letter {
     max_align_t contents[];
 };
 
+/* What the owner does when it is rung for. */
+struct mailbox_bell {
+    void (*answer)(void *context);
+    void *context;
+};
+
 struct mailbox {
     struct rte_ring *inbox;
     struct rte_ring *small_stock;
@@ -29,6 +35,8 @@ struct mailbox {
     void *letters;
     int wake_fd; /* readable when a letter has come for an owner who sleeps */
     bool asleep;
+    bool is_rung;
+    struct mailbox_bell bell;
 };
 
 /* The heap that mailbox_open() needs for `count` small letters and a few large ones. */
@@ -47,6 +55,12 @@ void mailbox_post(struct mailbox *mailbox, struct letter *letter);
 
 /* Ends the owner's sleep, for work that reached it some other way. */
 void mailbox_wake(struct mailbox *mailbox);
+
+/*
+ * Has the owner answer its bell, once for all the rings so far. This is for threads that are not
+ * lcores: one that was preempted inside mailbox_post() would hold up every other poster.
+ */
+void mailbox_ring(struct mailbox *mailbox);
 
 /* Owner only. Opens one burst of letters, and returns how many. */
 unsigned mailbox_drain(struct mailbox *mailbox);

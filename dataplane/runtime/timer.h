@@ -11,7 +11,7 @@
 enum {
     /* One turn outlasts the 32 s timers of RFC 3261. A longer timer is skipped once a turn. */
     TIMER_SLOTS = 1 << 16,
-    TIMER_MAX_KINDS = 24,
+    TIMER_MAX_KINDS = 32,
     TIMER_BATCH = 32,
 };
 

@@ -149,6 +149,8 @@ void rig_settle(void)
 
         if (!rig.control_is_stalled)
             work += store_serve(&rig.node.store, !rig.store_is_stalled);
+        if (!rig.tasks_are_stalled)
+            work += tasks_poll(&rig.node.tasks, rig.now);
         for (unsigned i = 0; i < dataplane->worker_count; i++)
             if (dataplane->workers[i] != rig.stalled_worker)
                 work += worker_poll(dataplane->workers[i], rig.now);
@@ -231,6 +233,7 @@ void rig_close(void)
         if (rig.actors[i]->leave)
             rig.actors[i]->leave();
     rig.allocations_until_failure = 0;
+    rig.tasks_are_stalled = false;
     for (uint64_t end = rig.now + LONGEST_RUN_OUT_MS;
          rig.now < end &&
          rig_counter("memory_used_bytes") + rig_counter("connection_memory_bytes") > 0;)

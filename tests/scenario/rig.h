@@ -55,7 +55,8 @@ extern struct rig {
     uint64_t now;
     const char *state_dir; /* if it has a store */
     bool control_is_stalled;
-    bool store_is_stalled; /* so its thread is not waited for */
+    bool store_is_stalled;  /* so its thread is not waited for */
+    bool tasks_are_stalled; /* the services and the computing threads */
     const struct worker *stalled_worker;
     unsigned allocations_until_failure; /* 0 for never */
     const struct actor *actors[8];

@@ -1,18 +1,22 @@
-/* Fetches one URL by HTTP or HTTPS on the control loop, whenever asked, within bounds. */
+/* Fetches one URL by HTTP or HTTPS, whenever asked, within bounds. For a service, not a worker. */
 #pragma once
 
-#include <event2/event.h>
-
-#include "dataplane/runtime/slice.h"
+#include "dataplane/address.h"
 
 struct download;
+struct event_base;
 
 /* What it points to outlives the download. */
 struct download_order {
     const char *url;
     const char *authorities; /* a PEM file, or NULL for the system's */
     size_t limit;            /* in bytes */
-    /* `problem` is NULL if the whole body has come. */
+    uint32_t timeout_ms;     /* for all of it, redirects included */
+    bool is_https_only;
+    /* If set, is asked before every connection, so that no name or redirect gets round it. */
+    bool (*may_connect)(void *context, const struct ip_address *address);
+    /* `problem` is NULL if the whole body has come. It may close the download, when done with that.
+     */
     void (*done)(void *context, const char *problem);
     void *context;
 };

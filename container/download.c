@@ -1,4 +1,4 @@
-#include "control/download.h"
+#include "container/api/download.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -9,11 +9,12 @@
 #if TANDEM_HAS_CURL
 
 #include <curl/curl.h>
+#include <event2/event.h>
+#include <netinet/in.h>
 #include <openssl/buffer.h>
 
 enum {
     CONNECT_TIMEOUT_S = 10,
-    FETCH_TIMEOUT_S = 60,
     MOST_REDIRECTS = 3,
 };
 
@@ -24,6 +25,7 @@ struct download {
     CURLM *multi;
     CURL *transfer;
     BUF_MEM *body;
+    bool was_forbidden; /* an address, by `may_connect` */
     char problem[CURL_ERROR_SIZE];
 };
 
@@ -52,6 +54,8 @@ static const char *problem_of(const struct download *download, CURLcode result)
         return NULL;
     if (result == CURLE_WRITE_ERROR || result == CURLE_FILESIZE_EXCEEDED)
         return "the download is too large";
+    if (result == CURLE_COULDNT_CONNECT && download->was_forbidden)
+        return "the server's address is not allowed";
     return *download->problem ? download->problem : curl_easy_strerror(result);
 }
 
@@ -97,10 +101,33 @@ static int set_timer(CURLM *multi __rte_unused, long delay_ms, void *timer)
     return delay_ms < 0 ? evtimer_del(timer) : evtimer_add(timer, &delay);
 }
 
+static curl_socket_t open_socket(void *context, curlsocktype purpose __rte_unused,
+                                 struct curl_sockaddr *peer)
+{
+    struct download *download = context;
+    const char *bytes = (const char *)peer + offsetof(struct curl_sockaddr, addr);
+    struct ip_address address = ip_address_from_v4(0);
+
+    if (peer->family == AF_INET)
+        memcpy(address.bytes + IP_V4_OFFSET, bytes + offsetof(struct sockaddr_in, sin_addr),
+               sizeof(struct in_addr));
+    else if (peer->family == AF_INET6)
+        memcpy(address.bytes, bytes + offsetof(struct sockaddr_in6, sin6_addr), sizeof(address));
+    if (download->order.may_connect &&
+        !download->order.may_connect(download->order.context, &address)) {
+        download->was_forbidden = true;
+        return CURL_SOCKET_BAD;
+    }
+    return socket(peer->family, peer->socktype | SOCK_CLOEXEC, peer->protocol);
+}
+
 static void describe_transfer(struct download *download, CURL *transfer)
 {
     curl_easy_setopt(transfer, CURLOPT_URL, download->order.url);
-    curl_easy_setopt(transfer, CURLOPT_PROTOCOLS_STR, "http,https");
+    curl_easy_setopt(transfer, CURLOPT_PROTOCOLS_STR,
+                     download->order.is_https_only ? "https" : "http,https");
+    curl_easy_setopt(transfer, CURLOPT_OPENSOCKETFUNCTION, open_socket);
+    curl_easy_setopt(transfer, CURLOPT_OPENSOCKETDATA, download);
     curl_easy_setopt(transfer, CURLOPT_PROXY, ""); /* and none from the environment */
     curl_easy_setopt(transfer, CURLOPT_FOLLOWLOCATION, 1L);
     curl_easy_setopt(transfer, CURLOPT_MAXREDIRS, (long)MOST_REDIRECTS);
@@ -109,7 +136,7 @@ static void describe_transfer(struct download *download, CURL *transfer)
     curl_easy_setopt(transfer, CURLOPT_NOSIGNAL, 1L);
     curl_easy_setopt(transfer, CURLOPT_QUICK_EXIT, 1L); /* never waits for a hung name lookup */
     curl_easy_setopt(transfer, CURLOPT_CONNECTTIMEOUT, (long)CONNECT_TIMEOUT_S);
-    curl_easy_setopt(transfer, CURLOPT_TIMEOUT, (long)FETCH_TIMEOUT_S);
+    curl_easy_setopt(transfer, CURLOPT_TIMEOUT_MS, (long)download->order.timeout_ms);
     curl_easy_setopt(transfer, CURLOPT_LOW_SPEED_LIMIT, 1L);
     curl_easy_setopt(transfer, CURLOPT_LOW_SPEED_TIME, (long)CONNECT_TIMEOUT_S);
     curl_easy_setopt(transfer, CURLOPT_MAXFILESIZE, (long)download->order.limit);
@@ -122,6 +149,7 @@ static void describe_transfer(struct download *download, CURL *transfer)
 
 void download_start(struct download *download)
 {
+    download->was_forbidden = false;
     download->body = BUF_MEM_new();
     download->transfer = download->body ? curl_easy_init() : NULL;
     if (download->transfer) {

@@ -1,0 +1,40 @@
+#include "container/counters.h"
+
+#include <rte_common.h>
+
+#include "container/session.h"
+
+void counters_allocate(struct settings_file *file, struct application *application)
+{
+    const char *const *names = application->type->counters;
+    size_t count = 0;
+
+    if (!names)
+        return;
+    while (names[count])
+        count++;
+    /* The gap keeps two rows out of one cache line. */
+    application->counters_stride = count + RTE_CACHE_LINE_SIZE / sizeof(struct counter);
+    application->counters = settings_allocate(file, COUNTERS_ROWS * application->counters_stride,
+                                              sizeof(struct counter));
+}
+
+void app_count(const struct app_session *session, size_t counter, int64_t amount)
+{
+    const unsigned worker = session->container->stack.runtime->index;
+
+    counter_add(&counters_row(session->application, worker)[counter], amount);
+}
+
+void counters_visit(const struct application *application, struct counter_visitor *visitor)
+{
+    const char *const *names = application->type->counters;
+
+    for (size_t i = 0; names && names[i]; i++) {
+        uint64_t sum = 0;
+
+        for (size_t row = 0; row < COUNTERS_ROWS; row++)
+            sum += counter_read(&counters_row(application, row)[i]);
+        visitor->visit(visitor, names[i], sum);
+    }
+}
