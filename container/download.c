@@ -145,6 +145,8 @@ static void describe_transfer(struct download *download, CURL *transfer)
     curl_easy_setopt(transfer, CURLOPT_ERRORBUFFER, download->problem);
     if (download->order.authorities)
         curl_easy_setopt(transfer, CURLOPT_CAINFO, download->order.authorities);
+    else if (curl_version_info(CURLVERSION_NOW)->capath)
+        curl_easy_setopt(transfer, CURLOPT_CAINFO, NULL); /* the bundle is parsed whole each time */
 }
 
 void download_start(struct download *download)

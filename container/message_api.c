@@ -148,6 +148,18 @@ int sip_header_replace(struct sip_message *message, const char *name, size_t ind
     return 0;
 }
 
+int sip_header_replace_from(struct sip_message *message, struct slice value)
+{
+    struct sip_address address;
+
+    if (message->status || message->to_tag.data)
+        return -EPERM;
+    if (sip_address_parse(value, &address) < 0 || !slice_equal(address.tag, message->from_tag))
+        return -EINVAL;
+    return sip_message_replace(message, sip_message_next_named(message, SLICE("From"), NULL),
+                               &value, 1);
+}
+
 bool sip_body_has_sdp(const struct sip_message *message)
 {
     return sdp_is_present(message);

@@ -124,6 +124,12 @@ int sip_header_remove_item(struct sip_message *message, const char *name, const 
 int sip_header_replace(struct sip_message *message, const char *name, size_t index,
                        struct slice value);
 
+/*
+ * Changes the From of an initial request, such as a branch's; otherwise -EPERM. Returns -EINVAL
+ * unless the value is an address with the same tag, by which the dialog is known.
+ */
+int sip_header_replace_from(struct sip_message *message, struct slice value);
+
 struct slice sip_body_get(const struct sip_message *message);
 
 /* True if the body is a session description, or has parts of which one is. */

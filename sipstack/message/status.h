@@ -34,8 +34,12 @@
     X(EXTENSION_REQUIRED, 421, "Extension Required")                       \
     X(SESSION_INTERVAL_TOO_SMALL, 422, "Session Interval Too Small")       \
     X(INTERVAL_TOO_BRIEF, 423, "Interval Too Brief")                       \
+    X(USE_IDENTITY_HEADER, 428, "Use Identity Header")                     \
     X(FLOW_FAILED, 430, "Flow Failed")                                     \
     X(ANONYMITY_DISALLOWED, 433, "Anonymity Disallowed")                   \
+    X(BAD_IDENTITY_INFO, 436, "Bad Identity Info")                         \
+    X(UNSUPPORTED_CREDENTIAL, 437, "Unsupported Credential")               \
+    X(INVALID_IDENTITY_HEADER, 438, "Invalid Identity Header")             \
     X(FIRST_HOP_LACKS_OUTBOUND, 439, "First Hop Lacks Outbound Support")   \
     X(TEMPORARILY_UNAVAILABLE, 480, "Temporarily Unavailable")             \
     X(DOES_NOT_EXIST, 481, "Call/Transaction Does Not Exist")              \
