@@ -15,6 +15,8 @@ extern const struct app_type register_application;
 extern const struct app_type registrar_application;
 extern const struct app_type screen_application;
 extern const struct app_type speed_dial_application;
+extern const struct app_type stir_sign_application;
+extern const struct app_type stir_verify_application;
 extern const struct app_type trunk_route_application;
 
 const struct app_type *const app_types[] = {
@@ -34,5 +36,7 @@ const struct app_type *const app_types[] = {
     &redirect_application,
     &call_waiting_application,
     &trunk_route_application,
+    &stir_sign_application,
+    &stir_verify_application,
     NULL,
 };

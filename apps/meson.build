@@ -1,5 +1,5 @@
 app_sources = files('b2bua.c', 'headers.c', 'list.c', 'proxy.c')
-foreach folder : ['features', 'registration', 'third_party', 'trunks']
+foreach folder : ['features', 'registration', 'stir', 'third_party', 'trunks']
   subdir(folder)
 endforeach
 

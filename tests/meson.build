@@ -25,7 +25,7 @@ manual = custom_target('manual-application',
   command: [find_program('sed'), '-n', '/^```c$/,/^```$/{/^```$/q;/^```/!p}', '@INPUT@'])
 
 scenario_sources = []
-foreach area : ['dns', 'features', 'net', 'streams', 'subscribers', 'tcp', 'third_party', 'tls',
+foreach area : ['dns', 'features', 'net', 'stir', 'streams', 'subscribers', 'tcp', 'third_party', 'tls',
                 'trunks']
   subdir('scenario' / area)
 endforeach

@@ -75,13 +75,15 @@ class Authority:
     def _intermediates(self):
         return self.file.read_bytes() + self.parent._intermediates() if self.parent else b""
 
-    def issue(self, *names, common_name="Test Peer", days=(-1, 1), use_rsa=False, password=None):
+    def issue(self, *names, common_name="Test Peer", days=(-1, 1), use_rsa=False, password=None,
+              extensions=()):
         """Each name is a host name, an address or a SIP URI. `days` count from today."""
         key = (rsa.generate_private_key(65537, 2048) if use_rsa
                else ec.generate_private_key(ec.SECP256R1()))
         alternatives = x509.SubjectAlternativeName(map(_alternative_name, names))
+        extensions = [*extensions, alternatives] if names else extensions
         certificate = self._sign(x509.Name([x509.NameAttribute(NameOID.COMMON_NAME, common_name)]),
-                                 key, days, [(alternatives, False)] if names else [])
+                                 key, days, [(extension, False) for extension in extensions])
         encryption = (serialization.BestAvailableEncryption(password) if password
                       else serialization.NoEncryption())
         return Credential(

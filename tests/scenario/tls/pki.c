@@ -32,11 +32,11 @@ static struct slice take_bytes(BIO *memory)
     return (struct slice){copy, length};
 }
 
-static void extend(X509 *certificate, int nid, const char *value)
+static void extend(X509 *certificate, const char *name, const char *value)
 {
     if (!value)
         return;
-    X509_EXTENSION *extension = X509V3_EXT_conf_nid(NULL, NULL, nid, value);
+    X509_EXTENSION *extension = X509V3_EXT_conf(NULL, NULL, name, value);
 
     CHECK(extension && X509_add_ext(certificate, extension, -1));
     X509_EXTENSION_free(extension);
@@ -72,9 +72,11 @@ const struct holder *pki_issue(struct application_form form)
     X509_gmtime_adj(X509_getm_notBefore(certificate), form.begins ? form.begins : -DAY);
     X509_gmtime_adj(X509_getm_notAfter(certificate), form.ends ? form.ends : 30 * DAY);
     X509_set_pubkey(certificate, holder->key);
-    extend(certificate, NID_basic_constraints, form.is_authority ? "critical,CA:TRUE" : NULL);
-    extend(certificate, NID_subject_alt_name, form.names);
-    extend(certificate, NID_ext_key_usage, form.usage);
+    extend(certificate, SN_basic_constraints, form.is_authority ? "critical,CA:TRUE" : NULL);
+    extend(certificate, SN_subject_alt_name, form.names);
+    extend(certificate, SN_ext_key_usage, form.usage);
+    if (form.tn_auth_list)
+        extend(certificate, "1.3.6.1.5.5.7.1.26", text_format("DER:%s", form.tn_auth_list));
     CHECK(X509_sign(certificate, holder->issuer->key, EVP_sha256()));
     write_files(holder);
     return holder;

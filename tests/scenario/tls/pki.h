@@ -24,6 +24,7 @@ struct application_form {
     const char *names; /* subjectAltName, as openssl.cnf writes it */
     const char *common_name;
     const char *usage;           /* extendedKeyUsage */
+    const char *tn_auth_list;    /* the DER of RFC 8226's extension, in hexadecimal */
     const struct holder *issuer; /* by default the root */
     bool is_authority;
     bool signs_itself;
