@@ -3,7 +3,6 @@
 #include "container/egress.h"
 #include "container/flows.h"
 #include "container/foresight.h"
-#include "container/ingress.h"
 #include "container/path.h"
 #include "container/search.h"
 #include "container/ua/client.h"
@@ -25,7 +24,7 @@ void container_run(struct container *container)
 
 static void on_request(void *container, const struct sip_arrival *arrival)
 {
-    ingress_receive(container, arrival);
+    admission_receive(container, arrival);
     container_run(container);
 }
 
@@ -115,6 +114,7 @@ int container_open(struct container *container, const struct container_plan *pla
         note_application(container, &plan->deployment->applications[i]);
     STAILQ_INIT(&container->ready_requests);
     STAILQ_INIT(&container->ready_sessions);
+    STAILQ_INIT(&container->admission.line);
 
     container->stack.node = plan->node;
     container->stack.runtime = plan->runtime;
@@ -127,6 +127,7 @@ int container_open(struct container *container, const struct container_plan *pla
         .dialog_expired = on_dialog_expired,
         .flow_closed = on_flow_closed,
         .flow_answered = on_flow_answered,
+        .catch_up = admission_catch_up,
         .dialog_ending = path_ending,
         .dialog_freeing = path_freeing,
         .foresee_credentials = foresight_accounts,
@@ -164,6 +165,7 @@ bool container_is_idle(const struct container *container)
 {
     return counter_read(&container->unanswered) == 0 &&
            counter_read(&container->tasks.active) == 0 &&
+           counter_read(&container->admission.waiting) == 0 &&
            counter_read(&container->stack.dialogs.count) == 0;
 }
 
@@ -171,6 +173,7 @@ void container_visit_counters(const struct container *container, struct counter_
 {
     sip_stack_visit_counters(&container->stack, visitor);
     task_client_visit_counters(&container->tasks, visitor);
+    admission_visit_counters(&container->admission, visitor);
     visitor->visit(visitor, "requests_pending", counter_read(&container->unanswered));
     visitor->visit(visitor, "sessions_active", counter_read(&container->sessions));
 }

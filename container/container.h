@@ -3,6 +3,8 @@
 
 #include "container/application.h"
 #include "container/errand.h"
+#include "container/overload/admission.h"
+#include "container/overload/settings.h"
 #include "container/routing.h"
 #include "container/tasks/client.h"
 #include "container/timers.h"
@@ -16,6 +18,8 @@ struct deployment {
     const struct router *router;
     const struct guard *guard;
     const struct trunks *trunks;
+    const struct overload_settings *overload;
+    const struct emergency_settings *emergency;
     struct directory *directory;
     struct tasks *tasks;
     struct router_service *router_service; /* these four are the control lcore's alone */
@@ -78,6 +82,7 @@ struct container {
     struct errands errands;
     struct timer_client timers;
     struct task_client tasks;
+    struct admission admission;
     struct routing routing;
     struct sip_stack stack;
     char scratch[SIP_MAX_MESSAGE]; /* holds nothing across a call to another module */

@@ -1,6 +1,8 @@
 #include "container/ingress.h"
 
 #include "container/diversion.h"
+#include "container/overload/emergency.h"
+#include "container/overload/refusal.h"
 #include "container/recovery.h"
 #include "container/route.h"
 #include "container/security/access.h"
@@ -45,7 +47,7 @@ static bool is_draining(const struct container *container)
     return __atomic_load_n(&container->deployment->draining, __ATOMIC_RELAXED);
 }
 
-static bool is_probe(const struct sip_node *node, const struct sip_message *request)
+bool ingress_is_probe(const struct sip_node *node, const struct sip_message *request)
 {
     struct sip_uri uri;
 
@@ -103,6 +105,8 @@ static enum sip_reason start_routing(struct container *container, const struct s
     }
 
     request->trunk = trunk;
+    if (!entry->is_trusted && !entry->is_subscriber && !trunk && !resumed && request->server)
+        sip_server_doubt(request->server);
     if (resumed) {
         *entry->resumption = *resumed;
         request->depth = resumed->depth;
@@ -152,7 +156,7 @@ static enum sip_reason receive_initial(struct container *container,
 
     if (error == -EACCES)
         return SIP_REASON_FORGED_ROUTE;
-    if (error && is_probe(container->stack.node, message))
+    if (error && ingress_is_probe(container->stack.node, message))
         return answer_probe(container, arrival);
     uint16_t trunk =
         error ? trunk_inbound_match(container, message, &arrival->source.peer, SLICE_NONE) : 0;
@@ -164,8 +168,13 @@ static enum sip_reason receive_initial(struct container *container,
         return SIP_REASON_UNTRUSTED;
     if (error && is_draining(container))
         return SIP_REASON_DRAINING;
-    if (sip_stack_is_low(&container->stack))
+    entry->is_emergency =
+        emergency_recognise(container->deployment->emergency, message, arrival->uri,
+                            error ? entry->is_trusted : resumed.is_trusted);
+    if (!admission_has_room(container, entry->is_emergency ? ADMISSION_EMERGENCY : ADMISSION_NEW))
         return SIP_REASON_OVERLOAD;
+    if (error && entry->is_emergency)
+        counter_add(&container->admission.emergencies, 1);
     if (sip_usage_creates_dialog(container_settings(container), message))
         entry->caller = sip_usage_requester(container->stack.node, message, &arrival->source);
     return error ? start_routing(container, arrival, entry, NULL, trunk)
@@ -277,10 +286,18 @@ static enum sip_reason receive(struct container *container, const struct sip_arr
     return receive_initial(container, arrival, &entry, &popped);
 }
 
+static bool is_new(const struct sip_message *request)
+{
+    return !request->to_tag.data && request->method != SIP_METHOD_ACK &&
+           request->method != SIP_METHOD_CANCEL;
+}
+
 void ingress_receive(struct container *container, const struct sip_arrival *arrival)
 {
     enum sip_reason refusal = receive(container, arrival);
 
-    if (refusal)
+    if (refusal == SIP_REASON_OVERLOAD && is_new(arrival->request))
+        refusal_send(container, arrival->request, &arrival->reply, refusal);
+    else if (refusal)
         sip_reply_refuse(&container->stack, arrival->request, &arrival->reply, refusal);
 }

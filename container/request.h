@@ -25,6 +25,7 @@ struct request_entry {
     bool is_secure : 1;     /* it came by TLS, or began here */
     bool owes_proof : 1;    /* it is to be challenged, once its application is known */
     bool proof_is_stale : 1;
+    bool is_emergency : 1;
     bool next_hop_is_strict : 1;
     bool next_hop_is_named : 1;  /* so `next_hop` is only where that side was met */
     bool next_hop_is_client : 1; /* `next_hop` is a connection that its request came on */
@@ -170,6 +171,7 @@ static inline void request_inherit_rights(struct sip_request *outgoing,
     outgoing->entry->is_trusted = entry->is_trusted;
     outgoing->entry->is_subscriber = entry->is_subscriber;
     outgoing->entry->is_secure = entry->is_secure;
+    outgoing->entry->is_emergency = entry->is_emergency;
 }
 
 static inline bool request_is_decided(const struct sip_request *request)

@@ -27,13 +27,17 @@ enum sip_reason stranger_admit(struct container *container, struct sip_dialog *d
     if (!stranger_is_at(side, &entry->source) &&
         (network_trusts(network, &side->flow) || (dialog->passage && !has_token)))
         return SIP_REASON_UNTRUSTED;
+    if (ip_address_equal(&entry->source.peer.address, &side->flow.peer.address) &&
+        request->to_tag.data)
+        sip_stack_vouch(&container->stack, &entry->source, FLOW_KNEW_SECRET);
     if (sip_usage_refreshes_session(request->method) &&
         (!dialog->has_invite_usage || !request->to_tag.data))
         return SIP_REASON_NO_DIALOG;
-    if (request->method == SIP_METHOD_ACK || !sip_stack_is_low(&container->stack))
+    if (request->method == SIP_METHOD_ACK ||
+        admission_has_room(container, ADMISSION_STRANGER_IN_CALL))
         return SIP_REASON_NONE;
 
-    /* What is kept for existing calls goes as far as one BYE for each. */
+    /* The rest of what is kept for existing calls goes as far as one BYE for each. */
     if (request->method != SIP_METHOD_BYE || dialog->has_used_reserve)
         return SIP_REASON_OVERLOAD;
     dialog->has_used_reserve = true;

@@ -1,6 +1,7 @@
 #include "control/commands.h"
 
 #include "control/application_command.h"
+#include "control/ban_command.h"
 #include "control/reply.h"
 #include "control/route_command.h"
 #include "control/subscribers/command.h"
@@ -75,6 +76,7 @@ static const struct command {
 } commands[] = {
     {"stats", run_stats},
     {"alarms", run_alarms},
+    {"ban", ban_command_run},
     {"route", run_route},
     {"subscription", run_subscription},
     {"trunks", run_trunks},

@@ -84,6 +84,9 @@ static const struct setting file_table[] = {
     {GROUP(capacity, capacity_table)},
     {GROUP(sip, sip_settings_table)},
     {GROUP(authentication, authentication_settings_table)},
+    {GROUP(overload, overload_settings_table)},
+    {GROUP(emergency, emergency_settings_table)},
+    {GROUP(floods, flood_settings_table)},
     {GROUP(connections, connection_settings_table)},
     {GROUP(tls, tls_settings_table)},
     {GROUP(dns, dns_settings_table)},
@@ -160,6 +163,7 @@ int configuration_load(struct configuration *configuration, const char *path,
     dataplane_settings_check(file, &configuration->dataplane, configuration->interfaces.items,
                              configuration->interfaces.count);
     sip_settings_check(file, &configuration->sip);
+    overload_settings_check(file, &configuration->overload);
     if (trunks_prepare(&configuration->trunks, file) == 0)
         check_applications(configuration);
     error = settings_status(file);

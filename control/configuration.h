@@ -2,9 +2,11 @@
 #pragma once
 
 #include "container/application.h"
+#include "container/overload/settings.h"
 #include "container/tasks/settings.h"
 #include "container/trunks/trunks.h"
 #include "control/dns/settings.h"
+#include "dataplane/flood/settings.h"
 #include "dataplane/network.h"
 #include "dataplane/runtime/log.h"
 #include "dataplane/stream/settings.h"
@@ -54,6 +56,9 @@ struct configuration {
     struct capacity_settings capacity;
     struct sip_settings sip;
     struct authentication_settings authentication;
+    struct overload_settings overload;
+    struct emergency_settings emergency;
+    struct flood_settings floods;
     struct connection_settings connections;
     struct tls_settings tls;
     struct dns_settings dns;

@@ -19,6 +19,7 @@ struct dataplane_plan node_plan(const struct configuration *configuration)
         .network = &configuration->network,
         .connections = &configuration->connections,
         .tls = &configuration->tls,
+        .floods = &configuration->floods,
         .streams = sizing.streams,
         .pool_bytes = sizing.pool_bytes,
         .user_bytes = container_footprint(sizing.tables),
@@ -124,6 +125,11 @@ static bool has_feature(const void *profile, const char *application)
     return profile_get(profile, application, SLICE(""));
 }
 
+static bool is_trunks(const void *trunks, const struct ip_address *address)
+{
+    return trunks_know_address(trunks, address);
+}
+
 static int load(struct node *node)
 {
     int error = provisioning_load(&node->provisioning);
@@ -203,6 +209,8 @@ int node_open(struct node *node, const struct configuration *configuration,
         .timer_service = &node->timer_service,
         .guard = &node->guard,
         .trunks = &configuration->trunks,
+        .overload = &configuration->overload,
+        .emergency = &configuration->emergency,
         .directory = &node->directory,
         .schedule = &node->schedule,
         .alarms = &node->alarms,
@@ -222,6 +230,7 @@ int node_open(struct node *node, const struct configuration *configuration,
     if (error)
         return error;
 
+    node->dataplane.bans.peers = (struct flood_peers){&configuration->trunks, is_trunks};
     node->sip.epoch_ms = origin->time_ms ? origin->time_ms : wall_clock_ms();
     error = hash_key_generate(&node->sip.table_key);
     node->sip.steering_id = hash_bytes(&node->sip.table_key, 0, SLICE("steering"));
@@ -289,6 +298,8 @@ unsigned node_serve(struct node *node, uint64_t now)
     work += application_command_serve(node, false);
     sweep_advance(&node->sweep, &node->directory, now);
     journal_advance(&node->journal, now);
+    bans_advance(&node->dataplane.bans, now);
+    overload_watch_advance(node, now);
     directory_reclaim(&node->directory);
     return work;
 }
@@ -325,6 +336,7 @@ void node_visit_counters(const struct node *node, struct counter_visitor *visito
                        (node->directory.table->mask + 1) * sizeof(struct account_slot));
     trunk_command_visit_counters(node->deployment.trunks, visitor);
     visitor->visit(visitor, "timers_persistent", node->schedule.count);
+    visitor->visit(visitor, "queue_delay_ms", overload_watch_delay_ms(node));
     for (unsigned i = 0; i < node->sip.stack_count; i++)
         container_visit_counters(node->containers[i], visitor);
     dataplane_visit_counters(&node->dataplane, visitor);

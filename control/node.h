@@ -5,6 +5,7 @@
 #include "container/security/guard.h"
 #include "container/tasks/tasks.h"
 #include "control/configuration.h"
+#include "control/overload_watch.h"
 #include "control/subscribers/provisioning.h"
 #include "dataplane/dataplane.h"
 
@@ -20,6 +21,7 @@ struct node {
     struct schedule schedule;
     struct alarms alarms;
     struct tasks tasks;
+    struct overload_watch overload_watch;
     struct store store;
     struct journal journal;
     struct provisioning provisioning;

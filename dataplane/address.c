@@ -134,12 +134,29 @@ bool ip_prefix_parse(struct slice text, struct ip_prefix *prefix)
            (!ip_address_is_v4(&prefix->address) || prefix->length >= IP_V4_PREFIX_BITS);
 }
 
-static unsigned __int128 number_of(const struct ip_address *address)
+const char *ip_prefix_format(const struct ip_prefix *prefix, char text[ENDPOINT_TEXT_SIZE])
 {
-    uint64_t halves[2];
+    struct writer writer = writer_on(text, ENDPOINT_TEXT_SIZE);
 
-    memcpy(halves, address, sizeof(halves));
-    return (unsigned __int128)be64toh(halves[0]) << 64 | be64toh(halves[1]);
+    ip_address_write(&writer, &prefix->address);
+    if (prefix->length < 128) {
+        writer_put_char(&writer, '/');
+        writer_put_number(
+            &writer, prefix->length - (ip_address_is_v4(&prefix->address) ? IP_V4_PREFIX_BITS : 0));
+    }
+    writer_put_char(&writer, '\0');
+    return text;
+}
+
+struct ip_prefix ip_prefix_around(const struct ip_address *address, unsigned length)
+{
+    const unsigned __int128 first =
+        length ? ip_address_number(address) >> (128 - length) << (128 - length) : 0;
+    struct ip_prefix prefix = {.length = length};
+
+    memcpy(&prefix.address, (uint64_t[]){htobe64(first >> 64), htobe64(first)},
+           sizeof(prefix.address));
+    return prefix;
 }
 
 bool ip_prefix_contains(const struct ip_prefix *prefix, const struct ip_address *address)
@@ -147,7 +164,9 @@ bool ip_prefix_contains(const struct ip_prefix *prefix, const struct ip_address 
     if (prefix->length < IP_V4_PREFIX_BITS && ip_address_is_v4(address))
         return false;
     return prefix->length == 0 ||
-           (number_of(&prefix->address) ^ number_of(address)) >> (128 - prefix->length) == 0;
+           (ip_address_number(&prefix->address) ^ ip_address_number(address)) >>
+                   (128 - prefix->length) ==
+               0;
 }
 
 bool ip_prefix_is_broadcast(const struct ip_prefix *prefix, const struct ip_address *address)

@@ -78,6 +78,14 @@ static inline bool ip_address_equal(const struct ip_address *a, const struct ip_
     return memcmp(a, b, sizeof(*a)) == 0;
 }
 
+static inline unsigned __int128 ip_address_number(const struct ip_address *address)
+{
+    uint64_t halves[2];
+
+    memcpy(halves, address, sizeof(halves));
+    return (unsigned __int128)be64toh(halves[0]) << 64 | be64toh(halves[1]);
+}
+
 static inline bool endpoint_equal(const struct endpoint *a, const struct endpoint *b)
 {
     return a->port == b->port && ip_address_equal(&a->address, &b->address);
@@ -101,6 +109,12 @@ const char *endpoint_format(const struct endpoint *endpoint, char text[ENDPOINT_
 
 /* True if the text is "address/length", or an address alone, which stands for one host. */
 bool ip_prefix_parse(struct slice text, struct ip_prefix *prefix);
+
+/* Returns `text`, filled with what ip_prefix_parse() reads. One host has no length. */
+const char *ip_prefix_format(const struct ip_prefix *prefix, char text[ENDPOINT_TEXT_SIZE]);
+
+/* The prefix of that length which holds the address, with its host bits cleared. */
+struct ip_prefix ip_prefix_around(const struct ip_address *address, unsigned length);
 
 /* An IPv6 prefix contains no IPv4 address. */
 bool ip_prefix_contains(const struct ip_prefix *prefix, const struct ip_address *address);

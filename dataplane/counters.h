@@ -1,6 +1,7 @@
 /* What a worker counts below SIP. Each way of dropping a packet has its own name. */
 #pragma once
 
+#include "dataplane/flood/counters.h"
 #include "dataplane/net/counters.h"
 #include "dataplane/sctp/counters.h"
 #include "dataplane/stream/counters.h"
@@ -10,6 +11,7 @@
 
 #define DATAPLANE_COUNTERS(X) \
     NET_COUNTERS(X)           \
+    FLOOD_COUNTERS(X)         \
     TCP_COUNTERS(X) SCTP_COUNTERS(X) STREAM_COUNTERS(X) TLS_COUNTERS(X) WEBSOCKET_COUNTERS(X)
 
 enum dataplane_counter {

@@ -91,6 +91,7 @@ static int open_worker(struct dataplane *dataplane, const struct dataplane_plan 
     worker->next_ip_id = runtime_random(&worker->runtime);
     reassembly_init(worker);
     mld_init(worker);
+    flood_init(worker, &dataplane->bans);
     return 0;
 }
 
@@ -167,6 +168,8 @@ int dataplane_open(struct dataplane *dataplane, const struct dataplane_plan *pla
     if (!error)
         error = neighbours_open(&dataplane->neighbours, dataplane->readers);
     if (!error)
+        error = bans_open(&dataplane->bans, plan->floods, dataplane->readers);
+    if (!error)
         error = hash_key_generate(&dataplane->peer_key);
     while (!error && dataplane->worker_count < workers)
         error = open_worker(dataplane, plan);
@@ -203,6 +206,7 @@ void dataplane_close(struct dataplane *dataplane)
     for (unsigned i = 0; dataplane->readers && i < dataplane->readers->max_threads; i++)
         rte_rcu_qsbr_thread_offline(dataplane->readers, i);
     neighbours_close(&dataplane->neighbours);
+    bans_close(&dataplane->bans);
     rte_free(dataplane->readers);
     dataplane->readers = NULL;
     mailbox_close(&dataplane->control);

@@ -3,6 +3,7 @@
 
 #include <rte_config.h>
 
+#include "dataplane/flood/bans.h"
 #include "dataplane/net/neighbours.h"
 #include "dataplane/net/path_mtu.h"
 #include "dataplane/port/port.h"
@@ -19,6 +20,7 @@ struct dataplane_plan {
     const struct network *network;
     const struct connection_settings *connections;
     const struct tls_settings *tls;
+    const struct flood_settings *floods;
     struct stream_capacity streams;
     size_t pool_bytes; /* each worker's pool */
     size_t user_bytes; /* heap that the layers above allocate for each worker */
@@ -39,6 +41,7 @@ struct dataplane {
     struct rte_rcu_qsbr *readers; /* of the control lcore's tables: each worker, within a poll */
     struct neighbours neighbours;
     struct path_mtus path_mtus;
+    struct bans bans;
     struct heap heaps[RTE_MAX_NUMA_NODES];
     struct mailbox control __rte_cache_aligned;
 };

@@ -48,6 +48,7 @@ enum flow_purpose {
     FLOW_REPLY,    /* may use a connection that the peer has half closed */
     FLOW_REQUEST,  /* needs one that can bring an answer */
     FLOW_NEW_WORK, /* a request that is refused while its connection is congested */
+    FLOW_REPEAT,   /* a request again, in a datagram. It and a reply are bounded for strangers */
 };
 
 /* How a message is to be sent on a connection. */
@@ -57,6 +58,12 @@ struct flow_order {
     struct slice name; /* that a TLS peer must prove, unless `channel` names its connection */
     uint64_t token;    /* if not 0, the sender hears under it of a message that did not leave */
     uint32_t serial;   /* if not 0, counts the sender's requests; see FLOW_BROKEN */
+};
+
+/* What a message has shown of its source, which a forger could not have. */
+enum flow_proof {
+    FLOW_KNEW_SECRET,   /* it quotes what was sent there, such as a branch or a tag */
+    FLOW_MET_CHALLENGE, /* so it and the request that was challenged were both in good faith */
 };
 
 enum flow_failure_kind {
@@ -100,6 +107,11 @@ struct flow_user {
     void (*fail)(void *context, const struct flow_failure *failure);
     /* Gets the message's bytes so far, and maybe more. -EBADMSG if its end cannot be told. */
     int (*measure)(struct slice bytes, struct flow_frame *frame);
+    /*
+     * In each poll, for work that can wait. The worker is behind if its inputs may hold more.
+     * Returns how much it did. May be NULL.
+     */
+    unsigned (*catch_up)(void *context, bool is_behind);
 };
 
 /* Implemented by the dataplane. It never calls the user from inside `send`. */
@@ -108,10 +120,12 @@ struct flow_sender {
     /*
      * Joins the pieces in the buffer that is sent. A datagram lost to a full queue counts as sent,
      * since a retransmission may mend that; an error means that trying again would not help.
-     * `order` may be NULL for a datagram.
+     * `order` may be NULL for a datagram that no peer has drawn.
      */
     int (*send)(void *context, const struct flow *flow, const struct flow_order *order,
                 const struct slice *pieces, size_t count);
     /* FLOW_CLOSED follows when the flow's connection ends, or at once if it has. */
     void (*watch)(void *context, const struct flow *flow, struct flow_care care);
+    /* Eases the limits on the source of a message that has just come. */
+    void (*vouch)(void *context, const struct flow *flow, enum flow_proof proof);
 };

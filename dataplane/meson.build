@@ -5,6 +5,7 @@ dataplane_sources = files(
   'runtime/pool.c', 'runtime/regex.c', 'runtime/slice.c', 'runtime/slots.c', 'runtime/table.c', 'runtime/timer.c',
   'stream/connection.c', 'stream/deadline.c', 'stream/framing.c', 'stream/sending.c', 'stream/settings.c',
   'stream/streams.c', 'stream/watch.c')
+subdir('flood')
 subdir('net')
 subdir('port')
 subdir('socket')

@@ -203,6 +203,12 @@ static bool is_trusted_on(const struct interface_settings *interface,
     return false;
 }
 
+bool network_trusts_on(const struct network *network, unsigned interface,
+                       const struct ip_address *address)
+{
+    return is_trusted_on(&network->interfaces[interface], address);
+}
+
 /* A request must not gain trust by passing through this node a second time. */
 bool network_trusts(const struct network *network, const struct flow *flow)
 {

@@ -54,6 +54,10 @@ bool network_is_host(const struct network *network, const struct ip_address *add
 /* True if the flow's peer is in the `trusted` list of the flow's interface. */
 bool network_trusts(const struct network *network, const struct flow *flow);
 
+/* The same for an address, before its listener is known. */
+bool network_trusts_on(const struct network *network, unsigned interface,
+                       const struct ip_address *address);
+
 /* The same for the interface that network_select() would choose, by any transport. */
 bool network_trusts_address(const struct network *network, const struct ip_address *address,
                             unsigned preferred);

@@ -115,6 +115,9 @@ static int send_message(void *context, const struct flow *flow, const struct flo
         post_datagram(worker, worker, open_looped, &header, pieces, count);
         return 0;
     }
+    if (order && (order->purpose == FLOW_REPLY || order->purpose == FLOW_REPEAT) &&
+        !flood_admit_reply(worker, listener->interface, &flow->peer.address, length))
+        return 0;
     if (network_interface_of(worker->network, flow)->device.kind == DEVICE_SOCKET)
         return socket_send(
             worker, flow,
@@ -124,7 +127,7 @@ static int send_message(void *context, const struct flow *flow, const struct flo
 
 struct flow_sender worker_sender(struct worker *worker)
 {
-    return (struct flow_sender){worker, send_message, streams_watch};
+    return (struct flow_sender){worker, send_message, streams_watch, flood_vouch};
 }
 
 static unsigned receive_frames(struct worker *worker, struct port_queue *queue)
@@ -145,6 +148,15 @@ static unsigned receive_frames(struct worker *worker, struct port_queue *queue)
     return count;
 }
 
+/* Each input gives a burst at most, so with less than one from them all, all have been emptied. */
+static unsigned let_user_catch_up(struct worker *worker, unsigned taken)
+{
+    const bool is_behind = worker->intake + taken >= FLOW_BURST;
+
+    worker->intake = 0;
+    return worker->user.catch_up ? worker->user.catch_up(worker->user.context, is_behind) : 0;
+}
+
 unsigned worker_poll(struct worker *worker, uint64_t now)
 {
     const size_t ports = worker->network->port_count;
@@ -156,6 +168,7 @@ unsigned worker_poll(struct worker *worker, uint64_t now)
         work += receive_frames(worker, &worker->queues[i]);
     if (worker->descriptor_count > 1)
         work += socket_receive(worker);
+    work += let_user_catch_up(worker, work);
     if (worker->streams.settings)
         work += modules_poll(worker) + courier_retry(&worker->runtime.courier);
     for (unsigned i = 0; i < ports; i++)

@@ -4,6 +4,7 @@
 #include <poll.h>
 
 #include "dataplane/counters.h"
+#include "dataplane/flood/flood.h"
 #include "dataplane/net/mld.h"
 #include "dataplane/net/reassembly.h"
 #include "dataplane/net/resolution.h"
@@ -23,6 +24,8 @@ struct worker {
 
     struct flow_message burst[FLOW_BURST]; /* those of the frames in hand */
     unsigned burst_count;
+    unsigned intake; /* messages from connections, since the user last had a turn to catch up */
+    struct flood flood;
 
     struct port_queue *queues; /* one for each port */
     uint16_t next_ip_id;

@@ -49,6 +49,7 @@
     X(UNKNOWN_METHOD, 501, "refused_unknown_method", "An unknown method differs from its CSeq")    \
     X(BAD_GATEWAY, 502, "refused_bad_gateway", "The next hop's response has lost its Via")         \
     X(OVERLOAD, 503, "refused_overload", "The node is at its capacity")                            \
+    X(QUEUE_DELAY, 503, "refused_queue_delay", "The node is too busy")                             \
     X(DRAINING, 503, "refused_draining", "The node is shutting down")                              \
     X(TRUNK_FULL, 503, "refused_trunk_full", "The incoming trunk is at a limit")                   \
     X(TRUNK_DRAINING, 503, "refused_trunk_draining", "The incoming trunk is being drained")        \

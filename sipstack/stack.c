@@ -46,6 +46,27 @@ bool sip_stack_is_low(const struct sip_stack *stack)
            slots_are_low(&stack->clients) || table_is_low(&stack->dialogs);
 }
 
+static unsigned percent_of(uint64_t used, uint64_t capacity)
+{
+    return used * 100 / (capacity - capacity / 8);
+}
+
+unsigned sip_stack_percent_used(const struct sip_stack *stack)
+{
+    const struct pool *pool = &stack->runtime->pool;
+    const unsigned percents[] = {
+        percent_of(pool->slab_count - pool->unused_count, pool->slab_count),
+        percent_of(stack->servers.count.value, stack->servers.capacity),
+        percent_of(stack->clients.count.value, stack->clients.capacity),
+        percent_of(stack->dialogs.count.value, stack->dialogs.capacity),
+    };
+    unsigned most = 0;
+
+    for (size_t i = 0; i < RTE_DIM(percents); i++)
+        most = RTE_MAX(most, percents[i]);
+    return most;
+}
+
 void sip_stack_visit_counters(const struct sip_stack *stack, struct counter_visitor *visitor)
 {
     static const char *const names[] = {

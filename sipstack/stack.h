@@ -103,6 +103,8 @@ struct sip_user {
     void (*flow_closed)(void *context, const struct flow *flow);
     /* The answer to sip_stun_ask(): where the peer sees this node. */
     void (*flow_answered)(void *context, uint64_t id, const struct endpoint *mapped);
+    /* As in struct flow_user. */
+    unsigned (*catch_up)(void *context, bool is_behind);
     /* These two do come from inside sip_dialog_end() and sip_dialog_release(), just beforehand. */
     void (*dialog_ending)(void *context, struct sip_dialog *dialog);
     void (*dialog_freeing)(void *context, struct sip_dialog *dialog);
@@ -153,6 +155,9 @@ void sip_stack_close(struct sip_stack *stack);
 /* True when a pool or table is so full that new calls should be refused. */
 bool sip_stack_is_low(const struct sip_stack *stack);
 
+/* How full the fullest of them is, where 100 is the point at which it is low. */
+unsigned sip_stack_percent_used(const struct sip_stack *stack);
+
 /* Any core may call. */
 void sip_stack_visit_counters(const struct sip_stack *stack, struct counter_visitor *visitor);
 
@@ -163,6 +168,12 @@ void sip_stack_note(struct sip_stack *stack, enum sip_reason reason,
 static inline void sip_stack_count(struct sip_stack *stack, enum sip_counter counter)
 {
     counter_add(&stack->counters[counter], 1);
+}
+
+static inline void sip_stack_vouch(const struct sip_stack *stack, const struct flow *source,
+                                   enum flow_proof proof)
+{
+    stack->sender.vouch(stack->sender.context, source, proof);
 }
 
 /* Seconds since 1970, on a clock that never steps while the node runs. */

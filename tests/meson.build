@@ -10,6 +10,7 @@ support = files('support/runner.c', 'support/text.c')
 executable('unit-tests',
   support,
   files(
+    'unit/protection.c',
     'unit/csv.c', 'unit/subscriber_sheet.c', 'unit/tandemctl_output.c',
     'unit/configuration.c', 'unit/dar.c', 'unit/dar_corpus.c', 'unit/dfc.c', 'unit/edit.c',
     'unit/lines.c', 'unit/network.c', 'unit/parse.c', 'unit/regex.c', 'unit/runtime.c', 'unit/uri.c',
@@ -29,6 +30,7 @@ foreach area : ['dns', 'features', 'net', 'stir', 'streams', 'subscribers', 'tcp
                 'trunks']
   subdir('scenario' / area)
 endforeach
+subdir('scenario/protection')
 if wslay.found()
   subdir('scenario/websocket')
 endif

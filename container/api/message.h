@@ -31,6 +31,13 @@ struct sip_session *sip_request_session(const struct sip_request *request);
 /* True if it came from a network in its interface's `trusted` list, or an application began it. */
 bool sip_request_is_trusted(const struct sip_request *request);
 
+/*
+ * True for an initial request to urn:service:sos, one of its sub-services or one of
+ * `emergency.numbers`, or with Resource-Priority from a trusted peer. One that came into the node
+ * as an emergency stays so, also behind a B2BUA and whatever its target becomes.
+ */
+bool sip_request_is_emergency(const struct sip_request *request);
+
 /* Where it came into the node. Returns -ENOENT if an application sent it. */
 int sip_request_source(const struct sip_request *request, struct endpoint *peer,
                        const char **interface);

@@ -53,6 +53,8 @@ bool access_screen(struct container *container, const struct sip_arrival *arriva
     entry->is_subscriber = !error && claim.user.length > 0;
     entry->owes_proof = error == -EAGAIN && container->has_own_challenges;
     entry->proof_is_stale = claim.is_stale;
+    if (!error)
+        sip_stack_vouch(stack, &arrival->source, FLOW_MET_CHALLENGE);
     if (!error || entry->owes_proof)
         return true;
     if (refusal) {

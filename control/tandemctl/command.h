@@ -36,6 +36,7 @@ struct command {
 };
 
 extern const struct command status_commands[];
+extern const struct command ban_commands[];
 extern const struct command subscriber_commands[];
 extern const struct command bulk_commands[];
 extern const struct command binding_commands[];

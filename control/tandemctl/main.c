@@ -66,7 +66,8 @@ static struct command *append(struct command *commands, size_t *count, struct co
 static struct command *gather_commands(void)
 {
     const struct command *const tables[] = {status_commands,  subscriber_commands, bulk_commands,
-                                            binding_commands, routing_commands,    trunk_commands};
+                                            binding_commands, routing_commands,    trunk_commands,
+                                            ban_commands};
     struct command *commands = NULL;
     size_t count = 0;
 

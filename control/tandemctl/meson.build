@@ -6,4 +6,4 @@ tandemctl_parts = declare_dependency(link_with: tandemctl_library, dependencies:
 
 tandemctl_sources = files(
   'bindings.c', 'bulk.c', 'client.c', 'command.c', 'main.c', 'offline.c', 'options.c', 'password.c', 'routing.c',
-  'status.c', 'subscriber.c', 'trunks.c')
+  'ban.c', 'status.c', 'subscriber.c', 'trunks.c')

@@ -19,6 +19,7 @@ static const struct option known[OPTION_COUNT + 1] = {
     LONG_OPTION(OPTION_HELP, "help", no_argument),
     LONG_OPTION(OPTION_VERSION, "version", no_argument),
     LONG_OPTION(OPTION_ALL, "all", no_argument),
+    LONG_OPTION(OPTION_SECONDS, "seconds", required_argument),
     LONG_OPTION(OPTION_FROM, "from", required_argument),
     LONG_OPTION(OPTION_TO, "to", required_argument),
     LONG_OPTION(OPTION_URI, "uri", required_argument),

@@ -11,6 +11,7 @@ enum option_id {
     OPTION_HELP,
     OPTION_VERSION,
     OPTION_ALL,
+    OPTION_SECONDS,
     OPTION_FROM,
     OPTION_TO,
     OPTION_URI,

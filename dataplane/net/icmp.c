@@ -93,6 +93,8 @@ void icmp_receive(struct worker *worker, const struct ip_datagram *datagram)
     struct slice data = slice_after(payload, sizeof(header));
 
     if (header.icmp_type == ICMP_TYPE_ECHO) {
+        if (!ip_admit_echo(worker, datagram))
+            return;
         worker_count(worker, COUNT_ICMP_ECHOES);
         header.icmp_type = ICMP_TYPE_ECHO_REPLY;
         reply(worker, datagram, header, data);

@@ -106,6 +106,8 @@ static void receive_echo(struct worker *worker, const struct ip_datagram *datagr
         worker_count(worker, COUNT_DROP_IP_SOURCE);
         return;
     }
+    if (!ip_admit_echo(worker, datagram))
+        return;
     worker_count(worker, COUNT_ICMP_ECHOES);
     header.icmp6_type = ICMP6_ECHO_REPLY;
     reply(worker, datagram, header, data);

@@ -16,6 +16,8 @@
 
 bool ip_deliver(struct worker *worker, const struct ip_datagram *datagram)
 {
+    if (flood_bars(worker, datagram->interface, &datagram->source, datagram->protocol))
+        return true;
     if (datagram->protocol == IPPROTO_UDP) {
         udp_receive(worker, datagram);
     } else if (datagram->protocol == IPPROTO_TCP) {
@@ -29,6 +31,12 @@ bool ip_deliver(struct worker *worker, const struct ip_datagram *datagram)
         return false;
     }
     return true;
+}
+
+bool ip_admit_echo(struct worker *worker, const struct ip_datagram *datagram)
+{
+    return !flood_bars(worker, datagram->interface, &datagram->source, datagram->protocol) &&
+           flood_admit_datagram(worker, datagram->interface, &datagram->source, 0);
 }
 
 void ip_deliver_error(struct worker *worker, const struct ip_error *error)

@@ -21,6 +21,12 @@ struct ip_fragment {
 /* Passes a datagram to UDP, TCP or SCTP. False, with the drop counted, if it is for another. */
 bool ip_deliver(struct worker *worker, const struct ip_datagram *datagram);
 
+/*
+ * False, with the drop counted, if a ping is not to be answered. No other ICMP is subject to bans,
+ * or a forger could cut the node off from its routers.
+ */
+bool ip_admit_echo(struct worker *worker, const struct ip_datagram *datagram);
+
 /* Passes an error to the protocol that it quotes, which counts it if it is of no use. */
 void ip_deliver_error(struct worker *worker, const struct ip_error *error);
 

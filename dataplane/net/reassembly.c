@@ -165,6 +165,9 @@ void reassembly_receive(struct worker *worker, const struct ip_datagram *part,
         return;
     }
 
+    if (flood_bars(worker, part->interface, &part->source, part->protocol))
+        return;
+
     /* RSS may put a first fragment, which has ports to hash, on another queue than the rest. */
     const struct dataplane *dataplane = worker->dataplane;
     uint32_t spread = rte_be_to_cpu_32(ip_address_v4(&part->source)) + place->id;

@@ -46,6 +46,8 @@ void udp_receive(struct worker *worker, const struct ip_datagram *datagram)
     }
     const struct flow flow = {{datagram->source, rte_be_to_cpu_16(header->src_port)}, listener, 0};
     const struct slice payload = {(const char *)(header + 1), length - sizeof(*header)};
+    if (!flood_admit_datagram(worker, datagram->interface, &datagram->source, payload.length))
+        return;
     if (datagram->packet.data)
         worker_gather(worker, &flow, payload);
     else

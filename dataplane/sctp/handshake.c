@@ -169,6 +169,10 @@ void sctp_handshake_send_init_ack(struct sctp *sctp, uint16_t slot, struct slice
         else
             sctp_put_item(&writer, parameter);
     }
+    /* The cookie makes it several times the size of an INIT, whose source may be forged. */
+    if (!flood_admit_reply(sctp->worker, init->way.interface, &init->way.peer.address,
+                           writer_text(&writer).length))
+        return;
     worker_count(sctp->worker, COUNT_SCTP_INITS);
     send_finished(sctp->worker, &init->way, &writer, start);
 }
@@ -249,6 +253,7 @@ static struct sctp_association *establish(struct sctp *sctp, const struct sctp_p
     }
     sctp_association_set_tag(association, packet->tag);
     sctp_path_confirm(association->paths.all);
+    flood_vouch(sctp->worker, &flow, FLOW_KNEW_SECRET);
     return association;
 }
 

@@ -164,14 +164,16 @@ static bool receive_datagram(struct worker *worker, unsigned listener)
     socklen_t size = sizeof(peer);
     ssize_t length = recvfrom(worker->dataplane->sockets[listener], worker->inbound,
                               sizeof(worker->inbound), 0, &peer.any, &size);
+    const unsigned interface = worker->network->listeners[listener].interface;
     struct flow flow;
 
     if (length < 0)
         return false;
-    if (read_flow(&peer, listener, &flow))
-        worker_deliver(worker, &flow, (struct slice){worker->inbound, length});
-    else
+    if (!read_flow(&peer, listener, &flow))
         worker_count(worker, COUNT_DROP_IP_SOURCE);
+    else if (!flood_bars(worker, interface, &flow.peer.address, IPPROTO_UDP) &&
+             flood_admit_datagram(worker, interface, &flow.peer.address, length))
+        worker_deliver(worker, &flow, (struct slice){worker->inbound, length});
     return true;
 }
 

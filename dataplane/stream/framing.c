@@ -32,10 +32,15 @@ struct reader {
 
 static void deliver(struct reader *reader)
 {
-    const struct flow_user *user = &reader->worker->user;
+    struct worker *worker = reader->worker;
 
-    if (reader->count > 0)
-        user->receive(user->context, reader->messages, reader->count);
+    if (reader->count == 0)
+        return;
+    if (flood_admit_messages(worker, &reader->connection->flow, reader->count))
+        worker->user.receive(worker->user.context, reader->messages, reader->count);
+    else
+        connection_abort(worker, reader->connection, COUNT_CLOSED_FLOODING);
+    worker->intake += reader->count;
     reader->total += reader->count;
     reader->count = 0;
 }

@@ -116,6 +116,10 @@ struct worker *streams_owner(const struct worker *worker, const struct endpoint 
 
 int streams_accept(struct worker *worker, const struct flow *flow, struct layer *carrier)
 {
+    if (!flood_admit_messages(worker, flow, 1)) {
+        worker_count(worker, COUNT_CLOSED_FLOODING);
+        return -EPERM;
+    }
     struct connection *connection = connection_create(worker, flow, CONNECTION_ACCEPTED);
 
     if (!connection)

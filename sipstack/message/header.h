@@ -42,6 +42,7 @@
     X(REPLACES, "Replaces", 0)                         \
     X(REQUEST_DISPOSITION, "Request-Disposition", 'd') \
     X(REQUIRE, "Require", 0)                           \
+    X(RESOURCE_PRIORITY, "Resource-Priority", 0)       \
     X(RSEQ, "RSeq", 0)                                 \
     X(SESSION_EXPIRES, "Session-Expires", 'x')         \
     X(SUBJECT, "Subject", 's')                         \

@@ -255,6 +255,8 @@ void sip_client_receive(struct sip_stack *stack, struct sip_message *response, u
         sip_stack_note(stack, SIP_REASON_STRAY_RESPONSE, response);
         return;
     }
+    if (ip_address_equal(&source->peer.address, &client->flow.peer.address))
+        sip_stack_vouch(stack, source, FLOW_KNEW_SECRET);
     if (absorb(stack, client, response->status))
         return;
     if (sip_message_pop(response, SIP_HEADER_VIA) < 0) {
@@ -304,7 +306,8 @@ void sip_client_expire(void *context, struct timer *timer)
     if (client->attempt->is_set_aside)
         return;
     sip_stack_count(stack, SIP_COUNT_RETRANSMISSIONS_SENT);
-    if (sip_send_request(stack, &client->flow, NULL, client->attempt->request) < 0)
+    if (sip_send_request(stack, &client->flow, &(struct flow_order){.purpose = FLOW_REPEAT},
+                         client->attempt->request) < 0)
         client_terminate(stack, client, SIP_REASON_UNREACHABLE);
 }
 

@@ -31,7 +31,8 @@ struct sip_server {
     struct flow flow;
     uint32_t to_tag_hash; /* of an INVITE's failure */
     uint32_t key_length;
-    uint8_t state;
+    uint8_t state : 7;
+    bool is_doubted : 1;
     uint8_t method;
     char key[];
 };
@@ -214,6 +215,11 @@ int sip_server_respond(struct sip_stack *stack, struct sip_server *server,
     return error;
 }
 
+void sip_server_doubt(struct sip_server *server)
+{
+    server->is_doubted = true;
+}
+
 const struct flow *sip_server_flow(const struct sip_server *server)
 {
     return &server->flow;
@@ -298,23 +304,35 @@ bool sip_server_receive(struct sip_stack *stack, struct sip_arrival *arrival)
     return true;
 }
 
+/* §26.3.2.4. It has had 100, so its client will not ask again for a response that is lost. */
+static bool repeats_failure(const struct sip_stack *stack, const struct sip_server *server)
+{
+    const struct sip_settings *settings = stack->node->settings;
+
+    return !server->is_doubted ||
+           sip_timeout_ms(settings) - server->schedule.left_ms <= settings->t1_ms;
+}
+
 void sip_server_expire(void *context, struct timer *timer)
 {
     struct sip_stack *stack = context;
     struct sip_server *server = container_of(timer, struct sip_server, timer);
     uint32_t delay = 0;
+    bool repeats = false;
 
     if (server->state == TRYING) {
         send_trying(stack, server);
         return;
     }
-    if (server->state == COMPLETED && server->method == SIP_METHOD_INVITE)
+    if (server->state == COMPLETED && server->method == SIP_METHOD_INVITE) {
+        repeats = repeats_failure(stack, server);
         delay = sip_retransmission_next(&server->schedule, stack->node->settings->t2_ms);
+    }
     if (delay == 0) {
         terminate(stack, server);
         return;
     }
-    if (server->response)
+    if (server->response && repeats)
         sip_stored_resend(stack, &server->flow, server->response, NULL);
     start_timer(stack, server, delay);
 }
@@ -328,7 +346,7 @@ void sip_server_foresee(void *context, struct timer *const *timers, size_t count
         const struct sip_server *server = container_of(timers[i], struct sip_server, timer);
 
         hashes[i] = server->entry.hash;
-        prefetch(&server->state, 1);
+        prefetch(&server->method, 1);
         prefetch(server->response, 1);
     }
     table_prefetch(&((struct sip_stack *)context)->servers, hashes, count, found);

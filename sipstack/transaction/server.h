@@ -22,6 +22,9 @@ int sip_server_create(struct sip_stack *stack, const struct sip_arrival *arrival
 int sip_server_respond(struct sip_stack *stack, struct sip_server *server,
                        const struct sip_message *response);
 
+/* Its source may be forged, so a failure is retransmitted only once. */
+void sip_server_doubt(struct sip_server *server);
+
 const struct flow *sip_server_flow(const struct sip_server *server);
 
 /* The transaction lives on by its timers. If it has had no final response, it never will. */

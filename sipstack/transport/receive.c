@@ -345,7 +345,14 @@ static void fail(void *context, const struct flow_failure *failure)
         sip_client_fail(stack, failure);
 }
 
+static unsigned catch_up(void *context, bool is_behind)
+{
+    const struct sip_stack *stack = context;
+
+    return stack->user.catch_up(stack->user.context, is_behind);
+}
+
 struct flow_user sip_flow_user(struct sip_stack *stack)
 {
-    return (struct flow_user){stack, receive, fail, sip_measure};
+    return (struct flow_user){stack, receive, fail, sip_measure, catch_up};
 }

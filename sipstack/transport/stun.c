@@ -68,9 +68,12 @@ static void mask(const struct header *header, uint8_t *address, size_t size)
 static void send_message(struct sip_stack *stack, const struct flow *flow, struct header header,
                          uint16_t type, struct slice attributes)
 {
+    const struct flow_order order = {.purpose =
+                                         type == BINDING_REQUEST ? FLOW_REQUEST : FLOW_REPLY};
+
     header.type = htobe16(type);
     header.length = htobe16(attributes.length);
-    stack->sender.send(stack->sender.context, flow, NULL,
+    stack->sender.send(stack->sender.context, flow, &order,
                        (struct slice[]){{(const char *)&header, sizeof(header)}, attributes}, 2);
 }
 

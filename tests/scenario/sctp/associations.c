@@ -45,9 +45,27 @@ TEST(sctp_starts_no_thread)
     rig_finish();
 }
 
-TEST(sctp_inits_leave_no_state)
+TEST(forged_sctp_inits_draw_a_bounded_number_of_cookies)
 {
     sctp_rig_start(.proxy = TO_CALLEE);
+    struct remote *real = with_cookie(victim);
+    struct remote *forged = with_cookie(stranger);
+
+    for (stranger->port = 1; stranger->port < 200; stranger->port++)
+        remote_connect(forged);
+    const int64_t answered = rig_counter("sctp_inits");
+    CHECK(answered * (int64_t)forged->cookie.length < 33000);
+    CHECK_EQUAL(rig_counter("drop_amplifying"), 201 - answered);
+
+    remote_send(real, echo_of(real));
+    remote_connect(forged);
+    CHECK_EQUAL(rig_counter("sctp_inits"), answered + 1);
+    rig_finish();
+}
+
+TEST(sctp_inits_leave_no_state)
+{
+    sctp_rig_start(.proxy = TO_CALLEE, .more = "floods = { excess_bytes_per_second = 0; };");
     struct remote *first = with_cookie(caller);
     struct remote *forged = with_cookie(stranger);
 

@@ -62,7 +62,8 @@ void user_take_over(void)
 {
     memset(streams, 0, sizeof(streams));
     for (unsigned i = 0; i < rig.node.dataplane.worker_count; i++)
-        rig.node.dataplane.workers[i]->user = (struct flow_user){NULL, receive, fail, measure};
+        rig.node.dataplane.workers[i]->user =
+            (struct flow_user){NULL, receive, fail, measure, NULL};
     links_start();
 }
 
