@@ -6,6 +6,7 @@ executable('bench-lookup', files('micro/lookup.c'), dependencies: container)
 # The generator judges the proxy, so it links none of the proxy's code.
 loadgen = executable('tandem-loadgen',
   files(
+    'generator/banned.c',
     'generator/body.c',
     'generator/buffer.c',
     'generator/callee.c',

@@ -70,6 +70,7 @@ static void release(struct call *call)
 
 static void fail(struct call *call, enum failure failure)
 {
+    tally.failed_once_answered += call->state == CALL_HELD || call->state == CALL_ENDING;
     calls_fail(&tally.caller, call->spoiled ? FAILURE_BAD_MESSAGE : failure, 1);
     release(call);
 }

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <rte_udp.h>
 
+#include "banned.h"
 #include "clock.h"
 #include "flood.h"
 #include "idle.h"
@@ -64,6 +65,10 @@ bool network_flush(void)
 {
     bool unblocked = port_flush();
 
+    if (unblocked && options.banned_packets) {
+        unblocked = banned_advance();
+        return port_flush() && unblocked;
+    }
     /* While the device is full, bytes wait in their connections, where they cannot be lost. */
     if (!unblocked || !options.transport.is_stream)
         return unblocked;

@@ -30,6 +30,7 @@ enum flag {
     FLAG_IDLE_CONNECTIONS,
     FLAG_IDLE_FROM,
     FLAG_SYN_FLOOD,
+    FLAG_BANNED_PACKETS,
     FLAG_WORKLOAD,
     FLAG_SUBSCRIBERS,
     FLAG_DOMAIN,
@@ -69,6 +70,7 @@ static const struct {
     [FLAG_IDLE_CONNECTIONS] = {"idle-connections", "NUMBER", "0", "to keep open, 0 to 5000000"},
     [FLAG_IDLE_FROM] = {"idle-from", "IP", "198.18.0.16", "the first of their IPv4 addresses"},
     [FLAG_SYN_FLOOD] = {"syn-flood", "NUMBER", "0", "SYNs a second, 0 to 10000000"},
+    [FLAG_BANNED_PACKETS] = {"banned-packets", "NUMBER", "0", "for each of the others, 0 to 99"},
     [FLAG_WORKLOAD] = {"workload", "NAME", "call", "call or register"},
     [FLAG_SUBSCRIBERS] = {"subscribers", "NUMBER", "100000", "who register, 1 to 10000000"},
     [FLAG_DOMAIN] = {"domain", "NAME", "example.com", "their domain and realm, 1 to 128 bytes"},
@@ -195,6 +197,10 @@ static int apply_value(enum flag flag, const char *value)
         return parse_address(value, &options.idle_address);
     case FLAG_SYN_FLOOD:
         return parse_number(value, 0, 1e7, &options.flood_rate);
+    case FLAG_BANNED_PACKETS:
+        error = parse_number(value, 0, 99, &number);
+        options.banned_packets = (uint32_t)number;
+        return error;
     case FLAG_WORKLOAD:
         options.registers = strcmp(value, "register") == 0;
         return options.registers || strcmp(value, "call") == 0 ? 0 : -EINVAL;
@@ -282,6 +288,9 @@ static int check_together(void)
         return refuse("--caller and --callee must differ");
     if (options.calls == 0 || options.calls > UINT32_MAX)
         return refuse("--rate times --duration must be from 1 to 4294967295 calls");
+    if (options.banned_packets && (options.transport.is_stream || !flood_is_confined()))
+        return refuse("--banned-packets is only for udp, on the closed links of scripts/loadgen "
+                      "--launch");
     if (options.registers && check_registrations() < 0)
         return -EINVAL;
     return check_streams();

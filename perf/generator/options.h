@@ -34,6 +34,7 @@ struct options {
     uint32_t idle_address; /* the first of `idle_addresses` */
     uint32_t idle_addresses;
     double flood_rate;
+    uint32_t banned_packets; /* for each packet of the calls */
 
     bool registers; /* the workload is registrations, which count as calls do */
     uint32_t subscribers;

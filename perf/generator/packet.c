@@ -18,7 +18,7 @@ uint16_t packet_checksum(const struct packet *packet)
     return checksum(packet->payload.start, packet->payload.length, pseudo_header);
 }
 
-static void write_headers(struct rte_mbuf *frame, const struct packet *packet,
+void packet_write_headers(struct rte_mbuf *frame, const struct packet *packet,
                           const struct rte_ether_addr *mac)
 {
     struct rte_ether_hdr *ethernet = rte_pktmbuf_mtod(frame, struct rte_ether_hdr *);
@@ -52,7 +52,7 @@ void packet_send(struct rte_mbuf *frame, const struct packet *packet)
         neighbour_ask(packet->destination);
         return;
     }
-    write_headers(frame, packet, mac);
+    packet_write_headers(frame, packet, mac);
     if (local)
         port_loop(frame);
     else

@@ -19,6 +19,10 @@ struct packet {
 /* The UDP or TCP checksum of the payload. That is zero if it holds its own correct one. */
 uint16_t packet_checksum(const struct packet *packet);
 
+/* Completes a frame that has the payload at PACKET_PAYLOAD_OFFSET. */
+void packet_write_headers(struct rte_mbuf *frame, const struct packet *packet,
+                          const struct rte_ether_addr *mac);
+
 /* Takes the frame, which has the payload at PACKET_PAYLOAD_OFFSET. Counts it if it cannot go. */
 void packet_send(struct rte_mbuf *frame, const struct packet *packet);
 

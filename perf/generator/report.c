@@ -127,6 +127,9 @@ static void put_faults(json_t *line, const struct calls *calls)
     put_if_any(retransmissions, "segment", tally.retransmitted_segments);
     put_count(line, "duplicates_received", tally.duplicates_received);
     put_count(line, "answered_without_ringing", tally.answered_without_ringing);
+    put_count(line, "established_dropped",
+              tally.failed_once_answered + calls->failures[FAILURE_TIMEOUT_ACK] +
+                  calls->failures[FAILURE_NOT_DELIVERED]);
 }
 
 static void put_latency(json_t *latencies, const char *key, const struct histogram *histogram)
@@ -154,6 +157,7 @@ static void put_generator(json_t *line, const struct judge *judge)
     put_ratio(generator, "longest_stall_ms", tally.longest_stall, MILLISECOND);
     put_ratio(generator, "blocked_ms", tally.blocked, MILLISECOND);
     put_count(generator, "packets_sent", tally.packets_sent);
+    put_count(generator, "banned_packets_sent", tally.banned_sent);
     put_count(generator, "packets_received", tally.packets_received);
     put_count(generator, "packets_ignored", tally.packets_ignored);
     put_if_any(drops, "backlog_full", tally.dropped_backlog_full);

@@ -70,6 +70,7 @@ struct tally {
     uint64_t defects[DEFECT_COUNT];
     uint64_t bad_messages;
     uint64_t answered_without_ringing;
+    uint64_t failed_once_answered;
 
     uint64_t retransmitted_invites;
     uint64_t retransmitted_answers;
@@ -92,6 +93,7 @@ struct tally {
     uint64_t flood_sent;
     uint64_t flood_answered;
     uint64_t flood_time;
+    uint64_t banned_sent;
 
     uint64_t packets_sent;
     uint64_t packets_received;

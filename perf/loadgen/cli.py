@@ -63,6 +63,9 @@ def _add_target(parser: ArgumentParser) -> None:
         help="with tcp, open this many more connections first, and check them at the end")
     add("--syn-flood", type=_between(0, 10_000_000, int), default=0, metavar="RATE",
         help="with --launch and a stream, also send this many SYNs a second from forged addresses")
+    add("--banned-packets", type=_between(0, 99, int), default=0, metavar="N",
+        help="with --launch and udp, send this many packets from one flooding address for each "
+             "packet of the calls")
 
     add = parser.add_argument_group("registrations").add_argument
     add("--workload", choices=[CALL, REGISTER],

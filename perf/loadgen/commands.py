@@ -9,7 +9,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from . import LoadgenError, certificates, display, footprint, host, kamailio, rows, scale, services
+from . import (LoadgenError, border, certificates, display, footprint, host, kamailio, rows, scale,
+               services)
 from .generator import CALL, Load, Report, Traffic
 from .rows import BASELINE, ROWS, Guess, Row
 from .search import Peak, Plan, Trial, find_peak, hold_first
@@ -25,6 +26,8 @@ SETUPS: dict[str, Callable[[int, int], LaunchedServer]] = {
     "tandem-b2bua": lambda cpu, other: Tandem(cpu, other, True, services.B2BUA),
     "tandem-chain": lambda cpu, other: Tandem(cpu, other, True, services.CHAIN),
     "tandem-asking": lambda cpu, other: Tandem(cpu, other, True, services.ASKING),
+    rows.SLOW: lambda cpu, other: Tandem(cpu, other, True, services.SLOW),
+    rows.BORDER: lambda cpu, other: Tandem(cpu, other, True, border.service()),
     rows.REGISTER_BASELINE: kamailio.KamailioRegistrar,
     rows.REGISTRAR: lambda cpu, other: Tandem(cpu, other, True, services.REGISTRAR),
 }
@@ -84,7 +87,7 @@ def _traffic(arguments: Namespace) -> Traffic:
         suitable = [name for name in SETUPS if ROWS[name].traffic.workload == workload]
         raise LoadgenError(f"for --workload {workload}, --launch one of {', '.join(suitable)}")
     return Traffic(arguments.transport, arguments.idle_connections, arguments.syn_flood,
-                   workload, arguments.subscribers)
+                   workload, arguments.subscribers, arguments.banned_packets)
 
 
 def _bench(arguments: Namespace) -> Bench:
@@ -93,6 +96,8 @@ def _bench(arguments: Namespace) -> Bench:
     traffic = _traffic(arguments)
     if arguments.launch not in SETUPS and traffic.syn_flood:
         raise LoadgenError("--syn-flood forges addresses, so it needs --launch and a server")
+    if arguments.launch not in SETUPS and traffic.banned_packets:
+        raise LoadgenError("--banned-packets forges an address, so it needs --launch and a server")
     if arguments.launch == LOOP and traffic.idle_connections:
         raise LoadgenError("--idle-connections needs a server")
     if arguments.launch and outside:
@@ -186,8 +191,22 @@ def _footprints(benches: Sequence[Bench]) -> dict[str, Report]:
     return {}
 
 
+def _overload(bench: Bench, arguments: Namespace, rate: int) -> Peak:
+    """The rate is what was completed. Refusals are expected, so the run is not given up."""
+    if not rate:
+        return Peak(limited_by="derived")
+    result = bench.run(Load(rate, arguments.duration, arguments.hold))
+    display.note(display.describe_overload(bench.name, result))
+    return Peak(round(result["completed_rate"]), "derived", result, [result])
+
+
 def _measure_row(bench: Bench, arguments: Namespace, earlier: Mapping[str, Peak]) -> Peak:
-    if ROWS[bench.name].shares:
+    row = ROWS[bench.name]
+    arguments = Namespace(**{**vars(arguments), "hold": max(arguments.hold, row.least_hold),
+                             "duration": arguments.duration * row.duration_share})
+    if bench.name == rows.OVERLOAD:
+        return _overload(bench, arguments, *rows.derived_rates(bench.name, earlier))
+    if row.shares:
         rates = rows.derived_rates(bench.name, earlier)
         return hold_first(_trial_on(bench, arguments), rates, arguments.duration)
     return _find_peak(bench, arguments, rows.guess(bench.name, earlier))
@@ -198,8 +217,8 @@ def compare(arguments: Namespace) -> Outcome:
         raise LoadgenError("a comparison needs two CPUs; --cpu and --server-cpu must differ")
     chosen = {name: row for name, row in ROWS.items() if name in arguments.rows}
     for name, row in chosen.items():
-        if row.shares and rows.TCP not in chosen:
-            raise LoadgenError(f"{name} takes its rate from {rows.TCP}; add that to --rows")
+        if row.shares and row.base not in chosen:
+            raise LoadgenError(f"{name} takes its rate from {row.base}; add that to --rows")
     benches = _launched_benches(chosen, arguments, optimised=True)
     footprints = {} if arguments.no_memory else _footprints(benches)
     peaks: dict[str, Peak] = {}

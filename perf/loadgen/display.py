@@ -19,7 +19,7 @@ _VERDICTS = {
 _LIMITS = {
     "generator": "the generator could not offer more",
     "ceiling": "--max-rate or this machine's memory allowed no more",
-    "derived": "it holds a share of the TCP row's rate, and is no search",
+    "derived": "it follows from another row's rate, and is no search",
 }
 
 _MARKS = {
@@ -28,6 +28,12 @@ _MARKS = {
     "idle_over_tcp": ("TCP with idle connections, over TCP", ".0%"),
     "bytes_an_idle_connection": ("Bytes an idle connection", ",.0f"),
     "syns_a_second_borne": ("SYNs a second, with a trunk opened and calls passing", ",.0f"),
+    "banned_over_udp": ("Calls beside a banned source, over UDP", ".0%"),
+    "share_from_banned": ("Packets that came from that source", ".1%"),
+    "overload_over_capacity": ("Calls completed under overload, over capacity", ".0%"),
+    "offered_over_capacity": ("Calls offered then, times capacity", ".2f"),
+    "established_dropped": ("Established calls dropped then", ",.0f"),
+    "border_over_kamailio": ("The border controller, times Kamailio's proxy", ".1f"),
     "register_over_kamailio": ("Registrations a second, times Kamailio", ".1f"),
     "bindings_restored": ("Bindings after the restart", ",.0f"),
     "bytes_added": ("Resident bytes added", ",.0f"),
@@ -122,6 +128,12 @@ def describe_trial(name: str, result: Report) -> str:
     return "\n".join([line, *(f"    {title}: {text}" for title, text in rows)])
 
 
+def describe_overload(name: str, result: Report) -> str:
+    line = (f"{name} at {result['rate']:,.0f}/s for {result['duration_seconds']:g} s: "
+            f"completed {result['completed_rate']:,.0f}/s")
+    return "\n".join([line, *(f"    {title}: {text}" for title, text in _troubles(result))])
+
+
 def _connection_rows(connections: Report) -> list[tuple[str, str]]:
     rows = [("connections", f"{_counts({key: connections[key] for key in ('opened', 'accepted')})}"
                             f"; the trunk took {connections['trunk_opening_ms']:,.1f} ms")]
@@ -204,7 +216,11 @@ def describe_comparison(peaks: Mapping[str, Peak], figures: Report) -> str:
     if figures["marks"]:
         lines += [_marks_table(figures["marks"]), ""]
     if confirmed := [peak.confirmation for peak in peaks.values() if peak.confirmation]:
-        lines.append(f"Each rate held for {confirmed[0]['duration_seconds']:g} s.")
+        longest = max(result["duration_seconds"] for result in confirmed)
+        lines.append(f"Each rate held for {longest:g} s.")
+        lines += [f"{name} held for {peak.confirmation['duration_seconds']:g} s only."
+                  for name, peak in peaks.items()
+                  if peak.confirmation and peak.confirmation["duration_seconds"] < longest]
     for key, sentence in (("invite_bytes", "An INVITE has {:,} bytes."),
                           ("subscribers", "{:,} subscribers register in turn.")):
         lines += [sentence.format(result[key]) for result in confirmed if key in result][:1]

@@ -43,6 +43,7 @@ class Traffic:
     syn_flood: int = 0
     workload: str = CALL
     subscribers: int = 100_000
+    banned_packets: int = 0
 
     @property
     def is_secure(self) -> bool:
@@ -51,7 +52,7 @@ class Traffic:
     def arguments(self) -> list[str]:
         return [f"--transport={self.transport}", f"--idle-connections={self.idle_connections}",
                 f"--syn-flood={self.syn_flood}", f"--workload={self.workload}",
-                f"--subscribers={self.subscribers}"]
+                f"--subscribers={self.subscribers}", f"--banned-packets={self.banned_packets}"]
 
 
 class Generator:

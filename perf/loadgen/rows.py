@@ -15,6 +15,10 @@ TCP = "tandem-tcp"
 TLS = "tandem-tls"
 IDLE = "tandem-idle"
 FLOOD = "tandem-flood"
+BANNED = "tandem-banned"
+BORDER = "tandem-border"
+SLOW = "tandem-slow"
+OVERLOAD = "tandem-overload"
 REGISTER_BASELINE = "kamailio-register"
 REGISTRAR = "tandem-register"
 
@@ -31,18 +35,23 @@ class Guess:
 
 @dataclass(frozen=True)
 class Row:
-    """A row with `shares` is no search: it holds the first share of the TCP row's rate it can."""
+    """A row with `shares` is no search: it holds the first share of `base`'s rate it can."""
 
     setup: str
     guess: Guess = Guess(0)
     traffic: Traffic = Traffic()
     shares: tuple[float, ...] = ()
+    base: str = TCP
+    least_hold: float = 0
+    duration_share: float = 1
 
 
-# The stream rows come straight after the row that they are divided by, as machines drift.
+# Rows come straight after the row that they are divided by, as machines drift.
 ROWS = {
     BASELINE: Row(BASELINE, Guess(8200, 0.93)),
+    BORDER: Row(BORDER, Guess(60_000, 0.93)),
     UDP: Row(UDP, Guess(135_000, 0.93)),
+    BANNED: Row(UDP, traffic=Traffic(banned_packets=9), shares=(0.6, 0.5, 0.4), base=UDP),
     TCP: Row(UDP, Guess(100_000, 0.93), Traffic("tcp")),
     IDLE: Row(UDP, traffic=Traffic("tcp", idle_connections=100_000), shares=(0.95, 0.85)),
     FLOOD: Row(UDP, traffic=Traffic("tcp", syn_flood=100_000), shares=(0.6, 0.3)),
@@ -51,6 +60,9 @@ ROWS = {
     "tandem-b2bua": Row("tandem-b2bua", Guess(82_000, 0.93)),
     "tandem-chain": Row("tandem-chain", Guess(117_000, 0.93)),
     "tandem-asking": Row("tandem-asking", Guess(125_000, 0.93)),
+    # A shorter trial can only overstate the capacity, which makes the next row's mark harder.
+    SLOW: Row(SLOW, Guess(20_000, 0.97), least_hold=1, duration_share=0.25),
+    OVERLOAD: Row(SLOW, shares=(2,), base=SLOW, least_hold=1),
     REGISTER_BASELINE: Row(REGISTER_BASELINE, Guess(28_000, 0.95), Traffic(workload=REGISTER)),
     REGISTRAR: Row(REGISTRAR, Guess(215_000, 0.93), Traffic(workload=REGISTER)),
 }
@@ -71,7 +83,8 @@ def guess(name: str, earlier: Mapping[str, Peak]) -> Guess:
 
 
 def derived_rates(name: str, earlier: Mapping[str, Peak]) -> list[int]:
-    return [math.ceil(share * earlier[TCP].rate) for share in ROWS[name].shares]
+    row = ROWS[name]
+    return [math.ceil(share * earlier[row.base].rate) for share in row.shares]
 
 
 def ratios(peaks: Mapping[str, Peak], base: str = BASELINE) -> dict[str, Report]:
@@ -111,6 +124,9 @@ def marks(peaks: Mapping[str, Peak]) -> dict[str, Report]:
     for title, name, base, least in (("tcp_over_udp", TCP, UDP, 0.6),
                                      ("tls_over_udp", TLS, UDP, 0.4),
                                      ("idle_over_tcp", IDLE, TCP, 0.95),
+                                     ("banned_over_udp", BANNED, UDP, 0.5),
+                                     ("overload_over_capacity", OVERLOAD, SLOW, 0.9),
+                                     ("border_over_kamailio", BORDER, BASELINE, 6),
                                      ("register_over_kamailio", REGISTRAR, REGISTER_BASELINE, 10)):
         if name in peaks and base in peaks:
             found[title] = mark(ratios(peaks, base).get(name, {}).get("value"), "at_least", least)
@@ -124,4 +140,14 @@ def marks(peaks: Mapping[str, Peak]) -> dict[str, Report]:
         found["syns_a_second_borne"] = mark(
             held["connections"]["syn_flood"]["rate"] if held else None,
             "at_least", 0.99 * ROWS[FLOOD].traffic.syn_flood)
+    if BANNED in peaks:
+        sent = (peaks[BANNED].confirmation or {}).get("generator")
+        found["share_from_banned"] = mark(
+            sent["banned_packets_sent"] / sent["packets_sent"] if sent else None, "at_least", 0.899)
+    if OVERLOAD in peaks:
+        held = peaks[OVERLOAD].confirmation
+        found["offered_over_capacity"] = mark(
+            held["offered_rate"] / peaks[SLOW].rate if held else None, "at_least", 1.98)
+        found["established_dropped"] = mark(
+            held["established_dropped"] if held else None, "at_most", 0)
     return found

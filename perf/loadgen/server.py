@@ -21,6 +21,9 @@ CALLEE_URI = f"sip:{CALLEE_ADDRESS}:5070"
 TRUSTED_NETWORK = "198.18.0.0/28"
 PHONE_ARGUMENT = "--caller=198.18.0.200"
 
+# There, one address stands for thousands of phones, which no limit for a source allows for.
+PHONE_NETWORK = "198.18.0.0/24"
+
 # Where a flood claims to come from. A server routes it to the caller, and so sends its SYN-ACKs.
 FLOOD_NETWORK = "198.19.0.0/16"
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from .server import PHONE_ARGUMENT
+from .server import PHONE_ARGUMENT, TRUSTED_NETWORK
 
 # Stands for the callee's URI, which depends on the transport.
 CALLEE = "<callee>"
@@ -22,6 +22,12 @@ class Service:
     files: dict[str, str] = field(default_factory=dict)
     generator_flag: str = "--record-route"
     bytes_a_finished_call: int = 1024
+    trusted: str = TRUSTED_NETWORK
+    whole: str = ""  # top-level settings, in place of `applications` and `router`
+
+    def settings(self, callee: str) -> str:
+        return self.whole or (f"applications = ( {self.applications.replace(CALLEE, callee)} );\n"
+                              f'router = {{ type = "dar"; {self.router} }};')
 
 
 PROXY = Service()
@@ -36,6 +42,16 @@ CHAIN = Service(
         [*(f'{{ name = {name}; type = "proxy"; }}' for name in _EXTRA_NAMES), _RELAY]),
     router=f'rules = {{ ALL = [ {", ".join(_EXTRA_NAMES)}, "relay" ]; }};',
     bytes_a_finished_call=3072,
+)
+
+# So much work a call that the generator can offer twice what the worker can do.
+_SLOW_NAMES = [f'"stage{number}"' for number in range(9)]
+SLOW = Service(
+    applications=", ".join(
+        [*(f'{{ name = {name}; type = "b2bua"; }}' for name in _SLOW_NAMES), B2BUA.applications]),
+    router=f'rules = {{ ALL = [ {", ".join(_SLOW_NAMES)}, "relay" ]; }};',
+    generator_flag=B2BUA.generator_flag,
+    bytes_a_finished_call=2048,
 )
 
 # A pattern over the whole request, so that no worker can reuse the decision.

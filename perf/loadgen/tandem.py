@@ -10,9 +10,9 @@ from pathlib import Path
 
 from . import LoadgenError, certificates, host, subscribers
 from .generator import PORTS, REGISTER, Load, Traffic
-from .server import (ADDRESS, CALLEE_URI, CALLER_ADDRESS, FLOOD_NETWORK, TRUSTED_NETWORK,
+from .server import (ADDRESS, CALLEE_URI, CALLER_ADDRESS, FLOOD_NETWORK, PHONE_NETWORK,
                      VETH_ARGUMENTS, LaunchedServer)
-from .services import CALLEE, PROXY, Service
+from .services import PROXY, Service
 
 # What `capacity` costs, roughly.
 _BYTES_PER_CALL_A_SECOND = 32 * 1024
@@ -84,13 +84,13 @@ capacity = {{
   connections = {connections};
 }};
 {_tls_settings(traffic)}
+floods = {{ allow = [ "{PHONE_NETWORK}" ]; }};
 interfaces = (
   {{ name = "load"; device = "{device}"; addresses = [ "{ADDRESS}/24" ];
-    listen = [ "{transport}:{PORTS[transport]}" ]; trusted = [ "{TRUSTED_NETWORK}" ];
+    listen = [ "{transport}:{PORTS[transport]}" ]; trusted = [ "{self._service.trusted}" ];
     routes = ( {{ to = "{FLOOD_NETWORK}"; via = "{CALLER_ADDRESS}"; }} ); }}
 );
-applications = ( {self._service.applications.replace(CALLEE, hop)} );
-router = {{ type = "dar"; {self._service.router} }};
+{self._service.settings(hop)}
 management = {{ socket = "tandem.sock"; }};
 """
 
