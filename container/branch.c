@@ -5,6 +5,7 @@
 #include "container/dispatch.h"
 #include "container/egress.h"
 #include "container/proxy.h"
+#include "container/records/setup.h"
 #include "container/redirect.h"
 #include "container/route.h"
 #include "container/search.h"
@@ -178,6 +179,8 @@ static void store_failure(struct branch *branch, struct sip_response response)
     }
     response.request = request;
     response.branch = branch;
+    if (request->container->recorder)
+        record_branch_response(&response);
     if (status / 100 == 3 && redirect_follow(branch, &response))
         return;
     branch->response = sip_message_hold(response.message);

@@ -4,6 +4,7 @@
 #include "container/flows.h"
 #include "container/foresight.h"
 #include "container/path.h"
+#include "container/records/recorder.h"
 #include "container/search.h"
 #include "container/ua/client.h"
 #include "container/ua/exchange.h"
@@ -75,7 +76,7 @@ static void register_timers(struct container *container)
         [TIMER_UNANSWERED] = exchange_expire, [TIMER_REPEAT] = reliable_expire,
         [TIMER_ACK] = ua_client_expire,       [TIMER_REFRESH] = session_timer_expire,
         [TIMER_FAILOVER] = search_expire,     [TIMER_KEEPALIVE] = keepalive_expire,
-        [TIMER_TASK] = task_expire,
+        [TIMER_TASK] = task_expire,           [TIMER_RECORDS] = recorder_expire,
     };
 
     for (size_t i = 0; i < CONTAINER_TIMERS; i++) {

@@ -42,6 +42,7 @@ enum container_timer {
     TIMER_KEEPALIVE,
     TIMER_ERRANDS,
     TIMER_TASK,
+    TIMER_RECORDS,
     CONTAINER_TIMERS,
 };
 
@@ -59,6 +60,7 @@ struct assignment {
 
 struct container {
     const struct deployment *deployment;
+    struct recorder *recorder; /* NULL unless call records are on */
     bool has_public_application;
     bool has_targetable_application;
     bool serves_subscribers;

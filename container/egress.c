@@ -1,6 +1,8 @@
 #include "container/egress.h"
 
 #include "container/contact.h"
+#include "container/records/relocation.h"
+#include "container/records/setup.h"
 #include "container/recovery.h"
 #include "container/route.h"
 #include "container/search.h"
@@ -117,6 +119,8 @@ static enum sip_reason transmit(struct branch *branch, struct sip_message *messa
     switch (error) {
     case 0:
         tracking_sent(branch);
+        if (branch->request->container->recorder)
+            record_departure(branch, flow);
         return SIP_REASON_NONE;
     case -ENOMEM:
         return SIP_REASON_OVERLOAD;
@@ -201,6 +205,8 @@ void egress_receive(struct branch *branch, struct sip_message *message, const st
     }
     if (message->status == SIP_TRYING)
         return;
+    if (branch->continues_on && branch->request->container->recorder)
+        record_take_report(branch, message);
     privacy_receive(stack->node->network, message, source);
     if (sip_status_is_challenge(message->status) && has_named_hop(branch))
         message->marks |= MARK_FROM_NAMED_HOP;

@@ -3,6 +3,7 @@
 #include "container/diversion.h"
 #include "container/overload/emergency.h"
 #include "container/overload/refusal.h"
+#include "container/records/setup.h"
 #include "container/recovery.h"
 #include "container/route.h"
 #include "container/security/access.h"
@@ -37,6 +38,8 @@ static enum sip_reason receive_cancel(struct container *container,
         sip_server_respond(stack, server, response);
     sip_message_release(response);
     sip_server_release(stack, server);
+    if (invite && container->recorder)
+        record_cancel(invite, arrival->request);
     if (invite)
         request_cancel(invite, sip_message_value(arrival->request, SIP_HEADER_REASON));
     return SIP_REASON_NONE;
@@ -113,7 +116,9 @@ static enum sip_reason start_routing(struct container *container, const struct s
     } else if (request->is_initial && request->method == SIP_METHOD_INVITE) {
         sip_stack_count(&container->stack, SIP_COUNT_CALLS_ATTEMPTED);
     }
-    if (trunk && !resumed)
+    if (container->recorder)
+        refusal = record_begin(request);
+    if (!refusal && trunk && !resumed)
         refusal = trunk_inbound_admit(request);
     if (!refusal &&
         routing_decide(request, NULL, resumed ? resumed->context : routing_new_context()) < 0)
@@ -163,6 +168,7 @@ static enum sip_reason receive_initial(struct container *container,
 
     if (error && !entry->is_trusted && !trunk && !access_screen(container, arrival, entry, &trunk))
         return SIP_REASON_NONE;
+    entry->trunk = trunk;
     if (error && !entry->is_trusted && !trunk && !entry->is_subscriber && !entry->owes_proof &&
         !may_be_public(container, message))
         return SIP_REASON_UNTRUSTED;
@@ -173,6 +179,11 @@ static enum sip_reason receive_initial(struct container *container,
                             error ? entry->is_trusted : resumed.is_trusted);
     if (!admission_has_room(container, entry->is_emergency ? ADMISSION_EMERGENCY : ADMISSION_NEW))
         return SIP_REASON_OVERLOAD;
+    const enum sip_reason unrecorded = error && container->recorder
+                                           ? record_admit(container, arrival, entry->is_emergency)
+                                           : SIP_REASON_NONE;
+    if (unrecorded)
+        return unrecorded;
     if (error && entry->is_emergency)
         counter_add(&container->admission.emergencies, 1);
     if (sip_usage_creates_dialog(container_settings(container), message))
@@ -253,7 +264,8 @@ static enum sip_reason receive_subsequent(struct container *container,
     return refusal ? refusal : start_forwarding(container, arrival, entry, dialog);
 }
 
-static enum sip_reason receive(struct container *container, const struct sip_arrival *arrival)
+static enum sip_reason receive(struct container *container, const struct sip_arrival *arrival,
+                               struct request_entry *entry)
 {
     const struct sip_node *node = container->stack.node;
     struct sip_message *message = arrival->request;
@@ -263,16 +275,16 @@ static enum sip_reason receive(struct container *container, const struct sip_arr
         return receive_cancel(container, arrival);
 
     /* §16.3, steps 2 and 4. A sips request may begin its way only over TLS. */
-    struct request_entry entry = {
+    *entry = (struct request_entry){
         .loop_digest = sip_branch_loop_digest(&container->stack, message),
         .source = arrival->source,
         .is_trusted = network_trusts(node->network, &arrival->source),
         .is_secure = transport_is_secure(network_transport_of(node->network, &arrival->source)),
     };
     if (arrival->uri->scheme == SIP_SCHEME_OTHER ||
-        (arrival->uri->scheme == SIP_SCHEME_SIPS && !message->to_tag.data && !entry.is_secure))
+        (arrival->uri->scheme == SIP_SCHEME_SIPS && !message->to_tag.data && !entry->is_secure))
         return SIP_REASON_BAD_SCHEME;
-    if (sip_branch_has_looped(message, entry.loop_digest))
+    if (sip_branch_has_looped(message, entry->loop_digest))
         return SIP_REASON_LOOP;
 
     privacy_receive(node->network, message, &arrival->source);
@@ -282,8 +294,8 @@ static enum sip_reason receive(struct container *container, const struct sip_arr
     /* A peer that follows RFC 2543 may have given no tag for its side of the dialog. */
     if (message->to_tag.data || message->method == SIP_METHOD_ACK ||
         popped.validity == ROUTE_TOKEN_VALID)
-        return receive_subsequent(container, arrival, &entry, &popped);
-    return receive_initial(container, arrival, &entry, &popped);
+        return receive_subsequent(container, arrival, entry, &popped);
+    return receive_initial(container, arrival, entry, &popped);
 }
 
 static bool is_new(const struct sip_message *request)
@@ -294,10 +306,18 @@ static bool is_new(const struct sip_message *request)
 
 void ingress_receive(struct container *container, const struct sip_arrival *arrival)
 {
-    enum sip_reason refusal = receive(container, arrival);
+    struct request_entry entry;
+    enum sip_reason refusal = receive(container, arrival, &entry);
+    unsigned status = sip_reasons[refusal].status;
 
-    if (refusal == SIP_REASON_OVERLOAD && is_new(arrival->request))
-        refusal_send(container, arrival->request, &arrival->reply, refusal);
-    else if (refusal)
+    if (!refusal)
+        return;
+    /* An INVITE that was shed is refused alike when it is retransmitted. */
+    if ((refusal == SIP_REASON_OVERLOAD || refusal == SIP_REASON_QUEUE_DELAY) &&
+        is_new(arrival->request))
+        status = refusal_send(container, arrival->request, &arrival->reply, refusal);
+    else
         sip_reply_refuse(&container->stack, arrival->request, &arrival->reply, refusal);
+    if (container->recorder)
+        record_stateless_refusal(container, arrival, &entry, refusal, status);
 }

@@ -2,6 +2,7 @@
 
 #include <rte_common.h>
 
+#include "container/records/ending.h"
 #include "container/trunks/inbound.h"
 #include "container/ua/leg.h"
 
@@ -61,6 +62,8 @@ void path_expire(struct container *container, struct sip_dialog *dialog)
     if (dialog->state != SIP_DIALOG_AWAITED && !dialog->has_expired) {
         dialog->has_expired = true;
         sip_stack_count(&container->stack, SIP_COUNT_DIALOGS_EXPIRED);
+        if (container->recorder)
+            record_dialog_expired(container, dialog);
         for (struct sip_session *sip = dialog->path; sip; sip = sip->previous)
             sip_session_notify(sip, session_listeners(sip->app)->on_dialog_expired);
         for (enum sip_role role = SIP_CALLER; role <= SIP_CALLEE; role++) {
@@ -90,12 +93,16 @@ static void leave_dialog(struct sip_session *sip, bool may_start_again)
     }
 }
 
-void path_ending(void *container, struct sip_dialog *dialog)
+void path_ending(void *context, struct sip_dialog *dialog)
 {
+    struct container *container = context;
+
     if (dialog->incoming_trunk)
         trunk_inbound_end(container, dialog);
     if (dialog->state == SIP_DIALOG_AWAITED)
         return;
+    if (container->recorder)
+        record_call_ended(container, dialog);
     for (struct sip_session *sip = dialog->path; sip; sip = sip->previous)
         leave_dialog(sip, sip->request);
     for (enum sip_role role = SIP_CALLER; role <= SIP_CALLEE; role++) {

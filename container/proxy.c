@@ -3,6 +3,7 @@
 #include "container/best_response.h"
 #include "container/dispatch.h"
 #include "container/diversion.h"
+#include "container/records/setup.h"
 #include "container/search.h"
 #include "container/ua/exchange.h"
 #include "container/ua/session_timer.h"
@@ -35,6 +36,8 @@ struct sip_message *proxy_build_refusal(struct sip_request *request, enum sip_re
         sip_stack_note(stack, SIP_REASON_STRAY_ACK, request->message);
         return NULL;
     }
+    if (request->container->recorder)
+        record_refusal(request, reason);
     struct sip_message *response = sip_reply_build_refusal(stack, request->message, reason);
     if (!response)
         return NULL;
@@ -267,6 +270,8 @@ static void start_branches(struct sip_request *request)
 
 void proxy_forward_final(struct sip_request *request, struct sip_response response)
 {
+    if (request->container->recorder)
+        record_branch_response(&response);
     /* The callbacks that it passes can neither replace it nor hold it back. */
     if (!request->is_outgoing)
         request->has_verdict = request->is_closed = true;

@@ -2,6 +2,8 @@
 
 #include "container/dispatch.h"
 #include "container/proxy.h"
+#include "container/records/ending.h"
+#include "container/records/setup.h"
 #include "container/security/privacy.h"
 #include "container/tracking.h"
 #include "container/trunks/inbound.h"
@@ -191,6 +193,10 @@ static void set_answered(struct sip_request *request, const struct sip_response 
         tracking_outcome(request, response);
     else if (request->session)
         leave_sessions(request, succeeded);
+    if (request->container->recorder && request->dialog && request->method == SIP_METHOD_BYE)
+        record_bye_outcome(request);
+    else if (request->container->recorder && request->is_first)
+        record_answered(request);
     proxy_shed(request, succeeded);
     sip_message_release(request->message);
     request->message = NULL;
@@ -234,6 +240,8 @@ void request_pass_response(struct sip_request *request, struct sip_response resp
         if (dialog && sip_status_is_success(response.message->status) &&
             sip_usage_refreshes_session(request->method) && request->state != REQUEST_ANSWERED)
             sip_usage_observe_timer(&request->container->stack, dialog, response.message);
+        if (request->container->recorder)
+            record_response(request, &response);
         if (request->is_outgoing)
             ua_client_receive(request, &response);
         else
@@ -283,6 +291,8 @@ static void destroy(struct sip_request *request)
 {
     struct container *container = request->container;
 
+    if (container->recorder && request->is_first)
+        record_freeing(request);
     proxy_free_branches(request);
     if (!request->is_first)
         branch_detach(request->parent, SIP_REASON_OVERLOAD);

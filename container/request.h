@@ -31,7 +31,9 @@ struct request_entry {
     bool next_hop_is_client : 1; /* `next_hop` is a connection that its request came on */
     bool next_hop_is_pinned : 1;
     enum sip_role sender : 1;
+    bool ties_attempt : 1;
     struct resumption *resumption; /* see diversion.h; owned by the request */
+    struct call_attempt *attempt;  /* see records/setup.h */
     union {
         struct sip_dialog_side caller; /* of an initial request; its flow is the source */
         struct {
@@ -39,6 +41,7 @@ struct request_entry {
             struct flow next_hop; /* of a request in a tracked dialog */
         };
     };
+    uint16_t trunk; /* once it is known; for a refusal that comes before there is a request */
 };
 
 enum request_state {

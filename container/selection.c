@@ -2,6 +2,7 @@
 
 #include "container/branch.h"
 #include "container/diversion.h"
+#include "container/records/setup.h"
 #include "container/security/access.h"
 #include "container/targeting.h"
 
@@ -34,6 +35,8 @@ static enum sip_reason enter_application(struct sip_request *request,
         return SIP_REASON_NO_DIALOG;
     if (request->depth >= SESSION_MAX_CHAIN)
         return SIP_REASON_LOOP;
+    if (container->recorder)
+        record_application(request, application);
     if (!application->type->is_targetable && !application->type->session_key) {
         request->depth++;
         return open_session(request, session_create(container, application, request->depth),

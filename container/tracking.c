@@ -2,6 +2,7 @@
 
 #include "container/egress.h"
 #include "container/path.h"
+#include "container/records/ending.h"
 #include "container/route.h"
 #include "container/stranger.h"
 #include "container/trunks/outbound.h"
@@ -329,6 +330,8 @@ void tracking_join(struct sip_request *request, struct sip_dialog *dialog)
     request->dialog = sip_dialog_hold(dialog);
     request->is_initial = false;
     sip_usage_request(&request->container->stack, dialog, request->message);
+    if (request->method == SIP_METHOD_BYE && request->container->recorder)
+        record_bye(request);
 }
 
 /* A phone's NAT may have given it another port, or it may have connected again. */

@@ -100,6 +100,7 @@ static const struct setting file_table[] = {
      .help = "The applications to run. Each also has the settings of its type."},
     {GROUP(router, router_settings_table)},
     {GROUP(store, store_table)},
+    {GROUP(records, records_settings_table), .extend = records_settings_enable},
     {GROUP(management, management_table)},
     {GROUP(log, log_table)},
     {0},

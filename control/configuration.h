@@ -3,6 +3,7 @@
 
 #include "container/application.h"
 #include "container/overload/settings.h"
+#include "container/records/settings.h"
 #include "container/tasks/settings.h"
 #include "container/trunks/trunks.h"
 #include "control/dns/settings.h"
@@ -68,6 +69,7 @@ struct configuration {
     SETTING_LIST(struct application) applications;
     struct router router;
     struct store_settings store;
+    struct records_settings records;
     struct management_settings management;
     struct log_settings log;
 };

@@ -22,7 +22,8 @@ struct dataplane_plan node_plan(const struct configuration *configuration)
         .floods = &configuration->floods,
         .streams = sizing.streams,
         .pool_bytes = sizing.pool_bytes,
-        .user_bytes = container_footprint(sizing.tables),
+        .user_bytes =
+            container_footprint(sizing.tables) + records_service_footprint(&configuration->records),
     };
 }
 
@@ -240,7 +241,9 @@ int node_open(struct node *node, const struct configuration *configuration,
         return log_failure(error,
                            "cannot make the call tables: %s; lower the figures in \"capacity\"",
                            strerror(-error));
-    error = open_subscribers(node, origin->database);
+    error = records_service_open(node);
+    if (!error)
+        error = open_subscribers(node, origin->database);
     if (!error)
         error = open_tasks(node);
     return error ? error : summon_applications(node);
@@ -257,6 +260,7 @@ void node_close(struct node *node)
 {
     node_stop(node);
     tasks_close(&node->tasks);
+    records_service_close(node);
     journal_close(&node->journal);
     store_close(&node->store);
     router_use_directory(&node->configuration->router, (struct router_directory){0});
@@ -300,6 +304,7 @@ unsigned node_serve(struct node *node, uint64_t now)
     journal_advance(&node->journal, now);
     bans_advance(&node->dataplane.bans, now);
     overload_watch_advance(node, now);
+    records_service_advance(node, now);
     directory_reclaim(&node->directory);
     return work;
 }
@@ -337,6 +342,7 @@ void node_visit_counters(const struct node *node, struct counter_visitor *visito
     trunk_command_visit_counters(node->deployment.trunks, visitor);
     visitor->visit(visitor, "timers_persistent", node->schedule.count);
     visitor->visit(visitor, "queue_delay_ms", overload_watch_delay_ms(node));
+    records_service_visit_counters(node, visitor);
     for (unsigned i = 0; i < node->sip.stack_count; i++)
         container_visit_counters(node->containers[i], visitor);
     dataplane_visit_counters(&node->dataplane, visitor);

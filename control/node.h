@@ -6,6 +6,7 @@
 #include "container/tasks/tasks.h"
 #include "control/configuration.h"
 #include "control/overload_watch.h"
+#include "control/records/service.h"
 #include "control/subscribers/provisioning.h"
 #include "dataplane/dataplane.h"
 
@@ -24,6 +25,7 @@ struct node {
     struct overload_watch overload_watch;
     struct store store;
     struct journal journal;
+    struct records_service records;
     struct provisioning provisioning;
     LIST_HEAD(, application_call) calls; /* commands that are with a worker */
     size_t started_count;                /* of the applications */

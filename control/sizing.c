@@ -7,6 +7,7 @@ enum {
     ESTABLISHED_CALL_BYTES = 3072, /* through a B2BUA; a proxied one has 2048 */
     /* A ringing call still has its INVITE and last response. A second's worth is allowed for. */
     RINGING_CALL_BYTES = 4096,
+    RECORD_BYTES = 640, /* until the call is over */
     /* Partly used slabs of every size class, and a few messages of the largest size. */
     BASE_BYTES = 8 << 20,
     BASE_ENTRIES = 4096,
@@ -39,6 +40,8 @@ struct sizing sizing_for(const struct configuration *configuration)
     uint64_t bytes =
         finished * (FINISHED_CALL_BYTES - 2 * TRANSACTIONS_A_CALL * TABLE_ENTRY_BYTES) +
         calls * ESTABLISHED_CALL_BYTES + rate * RINGING_CALL_BYTES;
+    if (configuration->records.is_enabled)
+        bytes += (calls + rate) * RECORD_BYTES;
     uint64_t transactions = finished * TRANSACTIONS_A_CALL + calls;
     uint64_t dialogs = calls * 2 + rate; /* a forked call has several while it rings */
 

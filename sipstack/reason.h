@@ -53,6 +53,7 @@
     X(DRAINING, 503, "refused_draining", "The node is shutting down")                              \
     X(TRUNK_FULL, 503, "refused_trunk_full", "The incoming trunk is at a limit")                   \
     X(TRUNK_DRAINING, 503, "refused_trunk_draining", "The incoming trunk is being drained")        \
+    X(RECORDS_FULL, 503, "refused_records_full", "There is no room for more call records")         \
     X(NO_PRACK, 504, "refused_no_prack", "A reliable response was never acknowledged")             \
     X(NO_DNS, 504, "refused_no_dns", "DNS gave no answer about the next hop")                      \
     X(NO_SERVER, 504, "refused_no_server", "Every server of the next hop has failed")              \

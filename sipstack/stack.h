@@ -128,6 +128,7 @@ struct sip_stack {
     struct table servers;
     struct slots clients;
     struct table dialogs;
+    size_t dialog_annex_bytes; /* see sip_dialog_annex(); set before the first dialog */
     unsigned server_timer;
     unsigned client_timer;
     unsigned dialog_timer;

@@ -26,8 +26,8 @@ manual = custom_target('manual-application',
   command: [find_program('sed'), '-n', '/^```c$/,/^```$/{/^```$/q;/^```/!p}', '@INPUT@'])
 
 scenario_sources = []
-foreach area : ['dns', 'features', 'net', 'stir', 'streams', 'subscribers', 'tcp', 'third_party', 'tls',
-                'trunks']
+foreach area : ['dns', 'features', 'net', 'records', 'stir', 'streams', 'subscribers', 'tcp',
+                'third_party', 'tls', 'trunks']
   subdir('scenario' / area)
 endforeach
 subdir('scenario/protection')
@@ -76,5 +76,5 @@ executable('scenario-tests',
     'scenario/wire.c',
     'scenario/workers.c'),
   c_pch: precompiles ? '../dataplane/pch/dpdk.h' : [],
-  link_args: '-Wl,--wrap=pool_allocate,--wrap=CRYPTO_memcmp',
+  link_args: '-Wl,--wrap=pool_allocate,--wrap=CRYPTO_memcmp,--wrap=pwrite64',
   dependencies: [control, apps, cunit, ring_ports, ssl, crypto, usrsctp], build_by_default: false)

@@ -3,6 +3,7 @@
 #include "container/ingress.h"
 #include "container/overload/emergency.h"
 #include "container/overload/refusal.h"
+#include "container/records/setup.h"
 #include "dataplane/runtime/prefetch.h"
 #include "sipstack/transaction/server.h"
 
@@ -59,11 +60,23 @@ static uint64_t delay_of(const struct container *container)
     return first ? now_of(container) - first->since : 0;
 }
 
-static void shed(struct container *container, const struct sip_message *request,
-                 const struct flow *reply)
+static void refuse(struct container *container, const struct sip_arrival *arrival,
+                   enum sip_reason reason)
+{
+    const unsigned status = refusal_send(container, arrival->request, &arrival->reply, reason);
+
+    if (!container->recorder)
+        return;
+    const struct request_entry entry = {
+        .is_trusted = network_trusts(container->stack.node->network, &arrival->source)};
+
+    record_stateless_refusal(container, arrival, &entry, reason, status);
+}
+
+static void shed(struct container *container, const struct sip_arrival *arrival)
 {
     container->admission.shedding_until = now_of(container) + mark_of(container);
-    refusal_send(container, request, reply, SIP_REASON_QUEUE_DELAY);
+    refuse(container, arrival, SIP_REASON_QUEUE_DELAY);
 }
 
 /* Joining the line */
@@ -136,10 +149,10 @@ static void defer(struct container *container, const struct sip_arrival *arrival
         sip_stack_count(&container->stack, SIP_COUNT_RETRANSMISSIONS_RECEIVED);
     else if (is_new && now_of(container) < container->admission.shedding_until &&
              delay_of(container) > mark_of(container) / SHEDDING_DELAY_SHARE)
-        shed(container, request, &arrival->reply);
+        shed(container, arrival);
     else if ((is_new && !admission_has_room(container, ADMISSION_NEW)) ||
              join(container, arrival) < 0)
-        refusal_send(container, request, &arrival->reply, SIP_REASON_OVERLOAD);
+        refuse(container, arrival, SIP_REASON_OVERLOAD);
 }
 
 void admission_receive(struct container *container, const struct sip_arrival *arrival)
@@ -201,7 +214,10 @@ static unsigned expire(struct container *container)
         if (waiting->request->method == SIP_METHOD_CANCEL)
             serve(container, waiting);
         else
-            shed(container, waiting->request, &waiting->reply);
+            shed(container, &(struct sip_arrival){.request = waiting->request,
+                                                  .source = waiting->source,
+                                                  .reply = waiting->reply,
+                                                  .key_hash = waiting->key_hash});
         release(container, waiting);
     }
     return count;

@@ -33,8 +33,8 @@ static void add_retry_after(struct sip_message *response, uint32_t seconds)
 }
 
 /* The refusal stands without what is added to it, should there be no memory for that. */
-void refusal_send(struct container *container, const struct sip_message *request,
-                  const struct flow *reply, enum sip_reason reason)
+unsigned refusal_send(struct container *container, const struct sip_message *request,
+                      const struct flow *reply, enum sip_reason reason)
 {
     const struct overload_settings *settings = container->deployment->overload;
     const struct refusal_settings *refusal = choose(settings, request->method_name);
@@ -45,7 +45,7 @@ void refusal_send(struct container *container, const struct sip_message *request
     container->admission.acks_expected_until =
         runtime_now(stack->runtime) + sip_timeout_ms(container_settings(container));
     if (!response)
-        return;
+        return refusal->code;
     if (refusal->code != response->status)
         sip_message_set_status(response, refusal->code, SLICE_NONE);
     /* By the Call-ID, so that a retransmission gets the same answer. */
@@ -56,6 +56,7 @@ void refusal_send(struct container *container, const struct sip_message *request
         sip_message_append(response, sip_header_name(SIP_HEADER_REASON), slice_of(refusal->reason));
     sip_send_response(stack, reply, response);
     sip_message_release(response);
+    return refusal->code;
 }
 
 bool refusal_absorbs(const struct container *container, const struct sip_message *request)

@@ -3,9 +3,10 @@
 
 #include "container/container.h"
 
-/* Answers as `overload.refusals` says. The reason gives the counter and the Warning. */
-void refusal_send(struct container *container, const struct sip_message *request,
-                  const struct flow *reply, enum sip_reason reason);
+/* Answers as `overload.refusals` says. The reason gives the counter and the Warning. Returns the
+ * status. */
+unsigned refusal_send(struct container *container, const struct sip_message *request,
+                      const struct flow *reply, enum sip_reason reason);
 
 /* True if the request is the ACK for such an answer, and so needs nothing more. */
 bool refusal_absorbs(const struct container *container, const struct sip_message *request);

@@ -5,6 +5,7 @@
 #include "container/contact.h"
 #include "container/dispatch.h"
 #include "container/egress.h"
+#include "container/records/setup.h"
 #include "container/tracking.h"
 #include "container/ua/challenge.h"
 #include "container/ua/compose.h"
@@ -80,6 +81,8 @@ bool ua_client_prepare(struct sip_request *request)
     }
     if (request->dialog)
         refusal = prepare_in_dialog(request);
+    else if (request->container->recorder)
+        refusal = record_begin(request);
     if (!refusal && (sdp_keep_before(request) < 0 || sdp_follow(sip, request->message) < 0 ||
                      session_timer_request(sip, request->message) < 0))
         refusal = SIP_REASON_OVERLOAD;

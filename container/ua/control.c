@@ -1,6 +1,7 @@
 /* What an application may change of its own requests before they go, and how it ends them. */
 #include "container/contact.h"
 #include "container/proxy.h"
+#include "container/records/setup.h"
 #include "container/ua/client.h"
 #include "container/ua/exchange.h"
 #include "container/ua/requests.h"
@@ -99,6 +100,8 @@ int ua_set_directive(struct sip_request *request, enum router_directive directiv
     request->session->router_state = origin ? origin->router_state : (struct router_state){0};
     if (origin)
         request->depth = request->session->depth = origin->depth;
+    if (request->container->recorder)
+        record_continue(request, origin ? origin->request : NULL);
     return 0;
 }
 

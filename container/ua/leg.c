@@ -1,6 +1,7 @@
 #include "container/ua/leg.h"
 
 #include "container/path.h"
+#include "container/records/ending.h"
 #include "container/ua/compose.h"
 #include "container/ua/exchange.h"
 #include "container/ua/reliable.h"
@@ -177,6 +178,8 @@ struct sip_message *leg_build_request(const struct leg *leg, struct slice method
 void leg_end_call(struct leg *leg)
 {
     leg->call_has_ended = true;
+    if (leg_container(leg)->recorder)
+        record_call_ended(leg_container(leg), leg->dialog);
     timer_stop(&leg->refresh_timer);
     exchange_refuse_pending(leg->sip, SIP_REASON_CANCELLED);
     sip_session_terminate(leg->sip);

@@ -1,5 +1,6 @@
 #include "container/ua/requests.h"
 
+#include "container/records/setup.h"
 #include "container/ua/client.h"
 #include "container/ua/exchange.h"
 #include "container/ua/server.h"
@@ -273,6 +274,8 @@ int ua_retry(struct sip_response *response, struct sip_request **created)
     request->exchange->is_hidden = before->is_hidden;
     request->exchange->skips_router = before->skips_router;
     request->exchange->challenges = before->challenges;
+    if (request->container->recorder)
+        record_retry(request, failed);
     if (before->linked)
         exchange_link(before->linked, request);
     return 0;

@@ -2,6 +2,7 @@
 
 #include <rte_common.h>
 
+#include "container/records/ending.h"
 #include "container/ua/exchange.h"
 #include "container/ua/requests.h"
 #include "container/ua/sdp.h"
@@ -264,6 +265,8 @@ void session_timer_expire(struct timer *timer)
         return;
     }
     sip_stack_count(&container->stack, SIP_COUNT_DIALOGS_EXPIRED);
+    if (container->recorder)
+        record_dialog_expired(container, leg->dialog);
     sip_session_notify(leg->sip, session_listeners(leg->sip->app)->on_dialog_expired);
     ua_hang_up(leg->sip);
 }

@@ -18,6 +18,17 @@ struct slice sip_dialog_tag(const struct sip_dialog *dialog, enum sip_role role)
     return (struct slice){dialog->text + offset, dialog->tag_lengths[role]};
 }
 
+static size_t annex_offset(size_t text_length)
+{
+    return RTE_ALIGN_CEIL(offsetof(struct sip_dialog, text) + text_length, sizeof(void *));
+}
+
+void *sip_dialog_annex(struct sip_dialog *dialog)
+{
+    return (char *)dialog + annex_offset(dialog->call_id_length + dialog->tag_lengths[SIP_CALLER] +
+                                         dialog->tag_lengths[SIP_CALLEE]);
+}
+
 static bool has_id(const struct sip_dialog *dialog, struct slice call_id, struct slice caller_tag,
                    struct slice callee_tag)
 {
@@ -29,7 +40,8 @@ static bool has_id(const struct sip_dialog *dialog, struct slice call_id, struct
 struct sip_dialog *sip_dialog_create(struct sip_stack *stack, const struct sip_dialog_id *id)
 {
     size_t length = id->call_id.length + slices_length(id->tags, 2);
-    struct sip_dialog *dialog = pool_allocate(&stack->runtime->pool, sizeof(*dialog) + length);
+    struct sip_dialog *dialog =
+        pool_allocate(&stack->runtime->pool, annex_offset(length) + stack->dialog_annex_bytes);
 
     if (!dialog)
         return NULL;
@@ -49,6 +61,8 @@ struct sip_dialog *sip_dialog_create(struct sip_stack *stack, const struct sip_d
     writer_put(&writer, id->call_id);
     writer_put(&writer, id->tags[SIP_CALLER]);
     writer_put(&writer, id->tags[SIP_CALLEE]);
+    if (stack->dialog_annex_bytes)
+        memset(sip_dialog_annex(dialog), 0, stack->dialog_annex_bytes);
     return dialog;
 }
 

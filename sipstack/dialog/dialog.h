@@ -105,6 +105,9 @@ static inline struct slice sip_dialog_call_id(const struct sip_dialog *dialog)
     return (struct slice){dialog->text, dialog->call_id_length};
 }
 
+/* The user's `dialog_annex_bytes`, zeroed at first: for what only some nodes keep in a dialog. */
+void *sip_dialog_annex(struct sip_dialog *dialog);
+
 struct slice sip_dialog_tag(const struct sip_dialog *dialog, enum sip_role role);
 
 /* Ends the dialog after the delay, or after the maximum lifetime if that is shorter. */

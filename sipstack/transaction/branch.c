@@ -62,6 +62,16 @@ bool sip_branch_read_id(struct slice text, uint64_t *id)
            slice_to_hex(slice_head(slice_after(text, cookie), ID_DIGITS), id);
 }
 
+bool sip_branch_find_id(struct slice via, uint64_t *id)
+{
+    const size_t digest_offset = strlen(SIP_MAGIC_COOKIE) + ID_DIGITS;
+    const char *cookie = slice_search(via, SLICE(SIP_MAGIC_COOKIE));
+    const struct slice text = cookie ? slice_between(cookie, slice_end(via)) : SLICE_NONE;
+
+    return text.length > digest_offset && text.data[digest_offset] == '.' &&
+           sip_branch_read_id(text, id);
+}
+
 uint64_t sip_branch_loop_digest(const struct sip_stack *stack, const struct sip_message *request)
 {
     const uint64_t routing =

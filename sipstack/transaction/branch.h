@@ -25,6 +25,9 @@ size_t sip_branch_via_length(const struct sip_stack *stack, const struct sip_mes
 /* Reads the id from text that starts with a branch of this form. */
 bool sip_branch_read_id(struct slice text, uint64_t *id);
 
+/* The same from a whole Via, which is not parsed. False unless its branch has this node's form. */
+bool sip_branch_find_id(struct slice via, uint64_t *id);
+
 /* The digest of all that decides where a request goes, taken before any of it is changed. */
 uint64_t sip_branch_loop_digest(const struct sip_stack *stack, const struct sip_message *request);
 

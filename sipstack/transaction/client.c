@@ -208,6 +208,22 @@ struct sip_client *client_find(const struct sip_stack *stack, uint64_t id, bool 
     return NULL;
 }
 
+void *sip_client_find_sender(const struct sip_stack *stack, const struct sip_message *invite)
+{
+    struct sip_items vias = sip_message_items(invite, SIP_HEADER_VIA);
+
+    for (struct slice via; sip_items_next(&vias, &via);) {
+        uint64_t id;
+        const struct sip_client *client =
+            sip_branch_find_id(via, &id) ? client_find(stack, id, false) : NULL;
+
+        if (client && client->method == SIP_METHOD_INVITE && client->state <= CLIENT_PROCEEDING &&
+            client->call_hash == invite->call_hash % (1 << CLIENT_CALL_HASH_BITS))
+            return client->owner;
+    }
+    return NULL;
+}
+
 uint64_t sip_client_id(const struct sip_stack *stack, const struct sip_via *via)
 {
     uint64_t id;

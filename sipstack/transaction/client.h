@@ -25,6 +25,12 @@ void sip_client_set_aside(struct sip_client *client, void *owner);
 
 const struct flow *sip_client_flow(const struct sip_client *client);
 
+/*
+ * For an INVITE that has come back to this node: the owner of the transaction that sent it out, if
+ * that is this worker's and has had no final response; or NULL.
+ */
+void *sip_client_find_sender(const struct sip_stack *stack, const struct sip_message *invite);
+
 /* For the transport. It takes the ids of a burst of responses, then prefetches, then delivers. */
 uint64_t sip_client_id(const struct sip_stack *stack, const struct sip_via *via);
 void sip_client_prefetch(const struct sip_stack *stack, const uint64_t *ids, size_t count);

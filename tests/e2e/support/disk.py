@@ -17,7 +17,8 @@ class SmallDisk:
         keeper = lab.spawn(node.host, "disk", "unshare", "--mount", "sh", "-c", _MOUNT, folder)
         keeper.wait_for_log("mounted")
         node.command[:0] = ["nsenter", f"--mount=/proc/{keeper.pid}/ns/mnt"]
-        self._filler = Path(f"/proc/{keeper.pid}/root{folder}/filler")
+        self.folder = Path(f"/proc/{keeper.pid}/root{folder}")
+        self._filler = self.folder / "filler"
 
     def fill(self):
         with open(self._filler, "ab", buffering=0) as filler, pytest.raises(OSError) as failure:

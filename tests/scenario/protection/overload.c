@@ -1,4 +1,5 @@
 /* A worker with more to do than it can: what goes first, what waits, and what is refused. */
+#include "tests/scenario/records/reader.h"
 #include "tests/scenario/streams/streams.h"
 #include "tests/scenario/subscribers/support.h"
 #include "tests/scenario/wire.h"
@@ -379,4 +380,22 @@ TEST(an_application_is_told_of_an_emergency_behind_a_b2bua)
                                text_format("Resource-Priority: %s", cases[i].priority)),
                    cases[i].status);
     rig_finish();
+}
+
+TEST(a_call_that_is_shed_has_one_record_with_the_status_that_it_got)
+{
+    rig_start(.proxy = TO_CALLEE,
+              .more = text_format("%s overload = { refusals = ( { code = 480; } ); };",
+                                  records_group("")));
+    warm_up();
+    has_record("status=486");
+    fall_behind();
+    const char *invite = sends_behind(caller, request_from(caller, "INVITE"));
+
+    poll_behind(301);
+    gets(caller, "480");
+    rig_wait(1000);
+    is_refused(caller, invite, "480");
+    has_record("status=480 cause=refused refusal=refused_queue_delay");
+    records_finish();
 }
