@@ -112,7 +112,7 @@ static uint64_t seed_for(const struct sip_request *request)
     const struct sip_stack *stack = &request->container->stack;
     const struct sip_message *message = request->message;
     const struct endpoint hop = message->hop ? message->hop->peer : (struct endpoint){.port = 0};
-    uint64_t place = (uint64_t)ip_address_v4(&hop.address) << 32 | hop.port << 16 |
+    uint64_t place = (uint64_t)ip_address_v4(&hop.address) << 32 | (uint32_t)hop.port << 16 |
                      request->depth << 8 | request->exchange->attempts;
 
     return sip_stack_hash(
