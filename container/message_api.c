@@ -1,6 +1,7 @@
 /* What applications may read and change of a message's headers and body. */
 #include "container/contact.h"
 #include "container/ua/sdp.h"
+#include "sipstack/message/body.h"
 #include "sipstack/message/edit.h"
 #include "sipstack/message/syntax.h"
 
@@ -168,6 +169,19 @@ bool sip_body_has_sdp(const struct sip_message *message)
 struct slice sip_body_get_sdp(const struct sip_message *message)
 {
     return sdp_of(message);
+}
+
+struct slice sip_body_get_sdp_part(const struct sip_message *message, size_t index)
+{
+    return sip_body_part(message, SLICE(SDP_TYPE), index);
+}
+
+int sip_body_set_sdp_part(struct sip_message *message, size_t index, struct slice sdp)
+{
+    char body[SIP_MAX_MESSAGE];
+
+    return sip_body_replace_part(message, SLICE(SDP_TYPE), index, sdp,
+                                 writer_on(body, sizeof(body)));
 }
 
 struct slice sip_body_get(const struct sip_message *message)

@@ -16,6 +16,11 @@ bool sip_request_is_initial(const struct sip_request *request)
     return request->is_initial;
 }
 
+bool sip_request_is_from_caller(const struct sip_request *request)
+{
+    return !request->dialog || request->entry->sender == SIP_CALLER;
+}
+
 const struct sip_uri *sip_request_uri(const struct sip_request *request)
 {
     struct sip_uri *uri = &request->container->request_uri;

@@ -19,6 +19,9 @@ struct sip_session;
 enum sip_method sip_request_method(const struct sip_request *request);
 bool sip_request_is_initial(const struct sip_request *request);
 
+/* For a proxy: false if it is in a dialog, and comes from the side that did not begin that. */
+bool sip_request_is_from_caller(const struct sip_request *request);
+
 /* Valid until this function is next called. */
 const struct sip_uri *sip_request_uri(const struct sip_request *request);
 
@@ -144,6 +147,12 @@ bool sip_body_has_sdp(const struct sip_message *message);
 
 /* That description, or SLICE_NONE. */
 struct slice sip_body_get_sdp(const struct sip_message *message);
+
+/* Description number `index`, from 0, of a body that may have several; or SLICE_NONE. */
+struct slice sip_body_get_sdp_part(const struct sip_message *message, size_t index);
+
+/* Replaces that, with its origin line as it is given, and leaves any other parts. Or -ENOENT. */
+int sip_body_set_sdp_part(struct sip_message *message, size_t index, struct slice sdp);
 
 /* When a user agent sets SDP, its origin line is made to follow the last one in that dialog. */
 int sip_body_set(struct sip_message *message, const char *content_type, struct slice body);

@@ -1,10 +1,9 @@
 #include "container/ua/sdp.h"
 
 #include "container/ua/exchange.h"
+#include "sipstack/message/body.h"
 #include "sipstack/message/edit.h"
 #include "sipstack/message/syntax.h"
-
-#define SDP_TYPE "application/sdp"
 
 static bool has_type(const struct sip_message *message, struct slice type)
 {
@@ -27,36 +26,9 @@ static bool starts_with(struct slice line, struct slice start)
     return slice_equal(slice_head(line, start.length), start);
 }
 
-static bool declares_sdp(struct slice line)
-{
-    const char *colon = slice_find(line, ':');
-
-    if (!colon ||
-        !slice_equal_nocase(sip_trim(slice_between(line.data, colon)), SLICE("Content-Type")))
-        return false;
-    struct slice type = sip_trim(slice_between(colon + 1, slice_end(line)));
-    return slice_equal_nocase(slice_head(type, strlen(SDP_TYPE)), SLICE(SDP_TYPE));
-}
-
-/* No line of SDP begins like a boundary. */
 struct slice sdp_of(const struct sip_message *message)
 {
-    struct slice rest = sip_message_body(message);
-
-    if (has_type(message, SLICE(SDP_TYPE)))
-        return rest;
-    if (!has_type(message, SLICE("multipart/")))
-        return SLICE_NONE;
-    while (rest.length > 0) {
-        if (declares_sdp(take_line(&rest))) {
-            while (take_line(&rest).length > 0) /* the part's other headers */
-                continue;
-            const char *boundary = slice_search(rest, SLICE("\r\n--"));
-
-            return boundary ? slice_between(rest.data, boundary) : rest;
-        }
-    }
-    return SLICE_NONE;
+    return sip_body_part(message, SLICE(SDP_TYPE), 0);
 }
 
 bool sdp_is_present(const struct sip_message *message)

@@ -3,6 +3,8 @@
 
 #include "container/request.h"
 
+#define SDP_TYPE "application/sdp"
+
 /* The body, or that of its first SDP part; or SLICE_NONE. */
 struct slice sdp_of(const struct sip_message *message);
 
