@@ -16,6 +16,7 @@
 #include "container/api/b2bua.h"
 #include "container/api/binding.h"
 #include "container/api/download.h"
+#include "container/api/hold.h"
 #include "container/api/message.h"
 #include "container/api/node.h"
 #include "container/api/proxy.h"

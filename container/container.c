@@ -3,6 +3,7 @@
 #include "container/egress.h"
 #include "container/flows.h"
 #include "container/foresight.h"
+#include "container/hold.h"
 #include "container/path.h"
 #include "container/records/recorder.h"
 #include "container/search.h"
@@ -77,6 +78,7 @@ static void register_timers(struct container *container)
         [TIMER_ACK] = ua_client_expire,       [TIMER_REFRESH] = session_timer_expire,
         [TIMER_FAILOVER] = search_expire,     [TIMER_KEEPALIVE] = keepalive_expire,
         [TIMER_TASK] = task_expire,           [TIMER_RECORDS] = recorder_expire,
+        [TIMER_HOLD] = hold_expire,
     };
 
     for (size_t i = 0; i < CONTAINER_TIMERS; i++) {

@@ -43,6 +43,7 @@ enum container_timer {
     TIMER_ERRANDS,
     TIMER_TASK,
     TIMER_RECORDS,
+    TIMER_HOLD,
     CONTAINER_TIMERS,
 };
 
@@ -65,6 +66,7 @@ struct container {
     bool has_targetable_application;
     bool serves_subscribers;
     bool has_own_challenges; /* a challenge must wait until the application is known */
+    unsigned hold_count;     /* sessions at which messages wait */
     uint64_t last_nonce;
     struct sip_digest_memo digest_memo;
     STAILQ_HEAD(, sip_request) ready_requests;

@@ -1,5 +1,6 @@
 #include "container/dispatch.h"
 
+#include "container/hold.h"
 #include "container/path.h"
 #include "container/proxy.h"
 #include "container/translation.h"
@@ -35,25 +36,36 @@ static int show_request(struct sip_session *sip, struct sip_request *request, bo
     return error < 0 ? error : 0;
 }
 
-static int show_to_path(struct sip_request *request)
+/* `has_waited` says that the request comes from the line at the next proxy's session. */
+static int show_to_path(struct sip_request *request, bool has_waited)
 {
     struct sip_session *path[SESSION_MAX_CHAIN];
     size_t count = path_list(request->dialog, request->entry->sender, path);
     int result = 0;
 
-    for (; request->visited < count; request->visited++) {
-        request->container->on_path = path[request->visited];
-        result = show_request(path[request->visited], request, false);
-        if (result < 0 || request->has_verdict || request->tickets > 0)
+    for (; request->visited < count; request->visited++, has_waited = false) {
+        struct sip_session *sip = path[request->visited];
+        struct hold *hold = hold_of(request->container, sip);
+
+        if (hold && !has_waited) {
+            hold_queue_request(hold, request);
             break;
+        }
+        request->container->on_path = sip;
+        result = show_request(sip, request, false);
+        if (result < 0 || request->has_verdict || request->tickets > 0) {
+            /* A proxy that holds it may have acted on it, and so is shown its response. */
+            request->visited += hold_has_request(hold_of(request->container, sip), request);
+            break;
+        }
     }
     request->container->on_path = NULL;
     return result < 0 ? result : 0;
 }
 
-static void forward(struct sip_request *request)
+static void forward(struct sip_request *request, bool has_waited)
 {
-    int error = request->dialog ? show_to_path(request) : 0;
+    int error = request->dialog ? show_to_path(request, has_waited) : 0;
 
     if (!error && !request->has_verdict && request->tickets == 0)
         error = proxy_add_branch(request, NULL, NULL, NULL, NULL);
@@ -109,7 +121,15 @@ void dispatch_request(struct sip_request *request)
     if (request->session && !request->is_outgoing)
         show_to_application(request);
     else
-        forward(request);
+        forward(request, false);
+}
+
+void dispatch_held_request(struct sip_request *request)
+{
+    if (request->dialog)
+        forward(request, true);
+    else
+        show_to_application(request);
 }
 
 void dispatch_bindings(struct sip_request *request, const struct aor *aor, int error)
@@ -137,7 +157,7 @@ void dispatch_resume(struct sip_request *request, int error)
         hold_if_idle(request);
     } else {
         request->visited++;
-        forward(request);
+        forward(request, false);
     }
 }
 
@@ -212,28 +232,74 @@ static void follow_proxied_response(struct sip_session *sip, const struct sip_re
     sip->state = sip_status_is_final(message->status) ? SIP_SESSION_CONFIRMED : SIP_SESSION_EARLY;
 }
 
-void dispatch_response(struct sip_response *response)
+/* Returns true if it has joined the line at the session, in place of being shown. */
+static bool must_wait(const struct sip_session *sip, const struct sip_response *response)
+{
+    struct hold *hold = hold_of(response->request->container, sip);
+
+    if (hold)
+        hold_queue_response(hold, response);
+    return hold;
+}
+
+/* Returns false if the proxy holds it. */
+static bool show_to_proxy(struct sip_session *sip, struct sip_response *response)
+{
+    response->may_be_held = true;
+    dispatch_response_to(sip, response);
+    response->may_be_held = false;
+    const struct hold *hold = hold_of(response->request->container, sip);
+
+    return !hold || !hold_has_response(hold, response);
+}
+
+static bool show_along_path(struct sip_response *response, size_t remaining, bool has_waited)
 {
     const struct sip_request *request = response->request;
     struct sip_session *path[SESSION_MAX_CHAIN];
+    size_t count = path_list(request->dialog, request->entry->sender, path);
 
-    if (request->dialog) {
-        size_t count = path_list(request->dialog, request->entry->sender, path);
-
-        for (size_t i = count < request->visited ? count : request->visited; i-- > 0;) {
-            if (path[i]->details)
-                session_timer_proxy_response(path[i], request, response->message);
-            dispatch_response_to(path[i], response);
-        }
-    } else if (request->session && !request->is_outgoing) {
-        struct sip_session *sip = request->session;
-
-        if (response->dialog && sip->record_route && request->has_derived_sessions)
-            sip = path_find(response->dialog, sip);
-        follow_proxied_response(sip, response);
-        if (sip->details)
-            session_timer_proxy_response(request->session, request, response->message);
-        if (!request->is_unsupervised)
-            dispatch_response_to(sip, response);
+    for (size_t i = count < remaining ? count : remaining; i-- > 0; has_waited = false) {
+        response->place = i;
+        if (!has_waited && must_wait(path[i], response))
+            return false;
+        if (path[i]->details)
+            session_timer_proxy_response(path[i], request, response->message);
+        if (!show_to_proxy(path[i], response))
+            return false;
     }
+    return true;
+}
+
+static bool show_at_stop(struct sip_response *response, bool has_waited)
+{
+    const struct sip_request *request = response->request;
+    struct sip_session *sip = request->session;
+
+    if (!sip || request->is_outgoing)
+        return true;
+    if (!has_waited && must_wait(sip, response))
+        return false;
+    /* A session that is derived after the answer knows no request to tell. */
+    if (response->dialog && sip->record_route &&
+        (request->has_derived_sessions || request->state == REQUEST_ANSWERED))
+        sip = path_find(response->dialog, sip);
+    follow_proxied_response(sip, response);
+    if (sip->details)
+        session_timer_proxy_response(request->session, request, response->message);
+    return request->is_unsupervised || show_to_proxy(sip, response);
+}
+
+bool dispatch_response(struct sip_response *response)
+{
+    const struct sip_request *request = response->request;
+
+    return request->dialog ? show_along_path(response, request->visited, false)
+                           : show_at_stop(response, false);
+}
+
+bool dispatch_held_response(struct sip_response *response)
+{
+    return response->request->dialog ? show_along_path(response, response->place + 1, true)
+                                     : show_at_stop(response, true);
 }

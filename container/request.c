@@ -254,8 +254,8 @@ void request_pass_response(struct sip_request *request, struct sip_response resp
 void request_forward_response(struct sip_request *request, struct sip_response response)
 {
     response.request = request;
-    dispatch_response(&response);
-    request_pass_response(request, response);
+    if (dispatch_response(&response))
+        request_pass_response(request, response);
 }
 
 static void send_own_response(struct sip_request *request, struct sip_message *message)
@@ -283,7 +283,8 @@ static void send_own_responses(struct sip_request *request)
         send_own_response(request, message);
         sip_message_release(message);
     }
-    if (request->has_verdict && !(request->exchange && request->exchange->verdict_is_held))
+    if (request->has_verdict && !request->verdict_waits &&
+        !(request->exchange && request->exchange->verdict_is_held))
         set_answered(request, NULL);
 }
 

@@ -89,6 +89,7 @@ struct sip_request {
     bool has_own_route : 1;
     bool has_been_retried : 1;
     bool holds_trunk : 1; /* it counts as a call there */
+    bool verdict_waits : 1; /* a proxy holds its final response */
     struct request_entry entry[];
 };
 
@@ -120,6 +121,8 @@ struct sip_response {
     struct sip_request *request;
     struct branch *branch;
     struct sip_session *session;
+    uint8_t place; /* in a dialog: that session's, on the path */
+    bool may_be_held;
 };
 
 /* The first stop of a request from the network, with its transaction; or NULL. */

@@ -2,7 +2,7 @@
 
 #include <rte_common.h>
 
-#include "container/request.h"
+#include "container/hold.h"
 #include "container/targeting.h"
 #include "container/ua/exchange.h"
 #include "container/ua/keepalive.h"
@@ -257,6 +257,8 @@ static void step(struct app_session *session)
     const struct app_listeners *listeners = session_listeners(session);
     struct container *container = session->container;
 
+    if (session->extras && session->extras->hold && hold_step(session))
+        return;
     step_sip_sessions(session);
     if (is_idle(session) && listeners->on_ready)
         listeners->on_ready(session);

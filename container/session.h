@@ -22,6 +22,7 @@ struct session_extras {
     struct table_entry by_id; /* in the table if its hash is not 0 */
     struct table_entry by_key;
     struct text *key;
+    struct hold *hold;
     uint32_t tasks; /* that will call back, and that point to the session */
 };
 

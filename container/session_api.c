@@ -17,6 +17,16 @@ void *app_state(struct app_session *session)
     return session->state;
 }
 
+void *app_allocate(struct app_session *session, size_t size)
+{
+    return pool_allocate(container_pool(session->container), size);
+}
+
+void app_free(struct app_session *session, void *block)
+{
+    pool_free(container_pool(session->container), block);
+}
+
 struct sip_session *app_next_sip_session(const struct app_session *session,
                                          const struct sip_session *previous)
 {

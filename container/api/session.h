@@ -21,6 +21,13 @@ const char *app_name(const struct app_session *session);
 const void *app_settings(const struct app_session *session);
 void *app_state(struct app_session *session);
 
+/*
+ * For state whose size varies: a block of up to 128 KB from the worker's pool, with undefined
+ * contents; or NULL. The application frees it, at the latest in `on_end`. Freeing accepts NULL.
+ */
+void *app_allocate(struct app_session *session, size_t size);
+void app_free(struct app_session *session, void *block);
+
 /* Its SIP sessions, one after another; NULL gives the first, and follows the last. */
 struct sip_session *app_next_sip_session(const struct app_session *session,
                                          const struct sip_session *previous);

@@ -118,6 +118,11 @@ int ua_cancel(struct sip_request *request, const char *reason)
     }
     if (request->method != SIP_METHOD_INVITE)
         return -EINVAL;
+    /* A proxy of this node holds it. */
+    if (!request->branches) {
+        request_cancel(request, SLICE_NONE);
+        return 0;
+    }
 
     /* While a CANCEL is being shown, its Reason goes on with this one. */
     int error = branch_order_cancel(request->branches,
