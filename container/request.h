@@ -88,7 +88,7 @@ struct sip_request {
     bool keeps_ringing : 1;
     bool has_own_route : 1;
     bool has_been_retried : 1;
-    bool holds_trunk : 1; /* it counts as a call there */
+    bool holds_trunk : 1;   /* it counts as a call there */
     bool verdict_waits : 1; /* a proxy holds its final response */
     struct request_entry entry[];
 };

@@ -10,7 +10,7 @@ support = files('support/runner.c', 'support/text.c')
 executable('unit-tests',
   support,
   files(
-    'unit/protection.c',
+    'unit/body.c', 'unit/media.c', 'unit/protection.c',
     'unit/csv.c', 'unit/subscriber_sheet.c', 'unit/tandemctl_output.c',
     'unit/configuration.c', 'unit/dar.c', 'unit/dar_corpus.c', 'unit/dfc.c', 'unit/edit.c',
     'unit/lines.c', 'unit/network.c', 'unit/parse.c', 'unit/regex.c', 'unit/runtime.c', 'unit/uri.c',
@@ -27,7 +27,7 @@ manual = custom_target('manual-application',
 
 scenario_sources = []
 foreach area : ['dns', 'features', 'net', 'records', 'stir', 'streams', 'subscribers', 'tcp',
-                'third_party', 'tls', 'trunks']
+                'media', 'third_party', 'tls', 'trunks']
   subdir('scenario' / area)
 endforeach
 subdir('scenario/protection')
@@ -57,6 +57,7 @@ executable('scenario-tests',
     'scenario/drops.c',
     'scenario/forking.c',
     'scenario/headers.c',
+    'scenario/holding.c',
     'scenario/ip.c',
     'scenario/manual.c',
     'scenario/peer.c',

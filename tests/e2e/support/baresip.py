@@ -19,6 +19,16 @@ module_app menu.so
 module_app ctrl_tcp.so
 """
 
+# A tone to send. What is heard goes to a bridge with nothing on its other side.
+_SOUND = """
+module ausine.so
+module aubridge.so
+audio_source ausine,400
+audio_player aubridge,nowhere
+ausrc_srate 48000
+ausrc_channels 2
+"""
+
 # What "baresip -s" prints for each message: its source, and its text up to a change of colour.
 _TRACE_ENTRY = re.compile(r"^(?:UDP|TCP|TLS) (\S+):(\d+) -> \S+\n(.*?)\x1b\[", re.M | re.S)
 _MEDIA = re.compile(r"^c=IN IP4 (\S+)\n(?:[^cv].*\n)*?m=audio (\d+)", re.M)
@@ -29,7 +39,7 @@ class Baresip:
     """Sends everything to `proxy`, and begins to register at once. `outbound` is RFC 5626."""
 
     def __init__(self, lab, host, address, account, password, proxy, transport="udp",
-                 outbound=False):
+                 outbound=False, has_sound=False):
         self.address, self.account, self.uri = address, account, f"sip:{account}"
         self._proxy = proxy
         self._events = []
@@ -37,7 +47,8 @@ class Baresip:
         folder = lab.new_path("baresip")
         folder.mkdir()
         (folder / "config").write_text(
-            _CONFIGURATION.format(host=address[0], port=address[1], control_port=control_port))
+            _CONFIGURATION.format(host=address[0], port=address[1], control_port=control_port)
+            + (_SOUND if has_sound else ""))
         (folder / "uuid").write_text(str(uuid.uuid4()))
         (folder / "accounts").touch()
         self.process = lab.spawn(host, account, "baresip", "-4", "-s", "-f", folder)

@@ -53,20 +53,22 @@ class Phone:
             **(headers or {}),
         }, body))
 
-    def follow(self, answer, method, sequence):
-        """Sends a request within the dialog that `answer` gave this phone."""
+    def follow(self, answer, method, sequence, headers=None, body="", routes=None):
+        """Sends a request within the dialog that `answer`, or an earlier one in `routes`, gave."""
         self.request(method, re.search("<(.*)>", answer.header("Contact"))[1], {
             **{name: answer.header(name) for name in ("From", "To", "Call-ID")},
-            "Route": ", ".join(reversed(answer.headers("Record-Route"))),
+            "Route": ", ".join(reversed((routes or answer).headers("Record-Route"))),
             "CSeq": f"{sequence} {method}",
-        })
+            **(headers or {}),
+        }, body)
 
-    def respond(self, request, status="200 OK"):
+    def respond(self, request, status="200 OK", headers=None, body="", tag="phone"):
         names = ("Via", "Record-Route", "From", "To", "Call-ID", "CSeq")
-        headers = {name: request.header(name) for name in names}
-        if ";tag=" not in headers["To"]:
-            headers["To"] += ";tag=phone"
-        self.send(_compose(f"SIP/2.0 {status}", {**headers, "Contact": self.contact}))
+        copied = {name: request.header(name) for name in names}
+        if ";tag=" not in copied["To"]:
+            copied["To"] += f";tag={tag}"
+        self.send(_compose(f"SIP/2.0 {status}",
+                           {**copied, "Contact": self.contact, **(headers or {})}, body))
 
 
 class Call:

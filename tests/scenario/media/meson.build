@@ -1,0 +1,1 @@
+scenario_sources += files('anchoring.c', 'chains.c', 'engine.c', 'engines.c', 'filtering.c', 'forks.c')
