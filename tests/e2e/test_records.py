@@ -29,7 +29,8 @@ KINDS = {
 }
 
 BORDER = {
-    "trunks": [{"name": name, "peers": ["sip:%s:%d" % address]} for name, address in
+    "trunks": [{"name": name, "peers": ["sip:%s:%d" % address], "silence_timeout_ms": 30000}
+               for name, address in
                {"in": CALLER, "main": CALLEE, "spare": SPARE, "failing": FAILING}.items()],
     "applications": [
         {"name": "border", "type": "b2bua"},
@@ -37,6 +38,8 @@ BORDER = {
          "routes": [{"prefix": "+1", "trunks": ["main"]},
                     {"prefix": "+44", "trunks": ["failing", "spare"]}]}],
     "router": {"rules": {"ALL": ["border", "out"]}},
+    # A busy test machine must not change what becomes of a call.
+    "overload": {"queue_delay_ms": 0},
 }
 
 
