@@ -9,6 +9,7 @@
 
 enum {
     MOMENT_MS = 2, /* a burst that is over this soon is not worth a line */
+    STARVED_MS = 1000,
     /* Few, so that what arrives meanwhile fits in any device's queue. */
     SERVED_A_POLL = 16,
     EXPIRED_A_POLL = 2 * FLOW_BURST,
@@ -244,12 +245,21 @@ static void foresee(struct container *container, struct waiting_request *const *
         stack->user.foresee_credentials(container, claims, claim_count);
 }
 
+/* A flood that keeps the inputs full for good must slow new calls, and not stop them. */
+static unsigned turns_of(const struct container *container)
+{
+    if (!container->admission.is_behind)
+        return SERVED_A_POLL;
+    return now_of(container) - container->admission.behind_since >= STARVED_MS ? 1 : 0;
+}
+
 static unsigned serve_some(struct container *container)
 {
+    const unsigned turns = turns_of(container);
     struct waiting_request *batch[SERVED_A_POLL];
     unsigned count = 0;
 
-    while (count < SERVED_A_POLL && !STAILQ_EMPTY(&container->admission.line))
+    while (count < turns && !STAILQ_EMPTY(&container->admission.line))
         batch[count++] = take_first(&container->admission);
     if (count > 1)
         foresee(container, batch, count);
@@ -271,7 +281,7 @@ unsigned admission_catch_up(void *context, bool is_behind)
     admission->is_behind = is_behind;
     if (!STAILQ_EMPTY(&admission->line)) {
         work = expire(container);
-        work += is_behind ? 0 : serve_some(container);
+        work += serve_some(container);
         counter_add(&admission->delay_ms,
                     (int64_t)(delay_of(container) - admission->delay_ms.value));
     }

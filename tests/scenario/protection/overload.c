@@ -89,6 +89,19 @@ TEST(an_existing_call_overtakes_a_new_one_which_is_served_once_the_worker_catche
     rig_finish();
 }
 
+TEST(a_worker_that_never_catches_up_still_serves_some_new_calls)
+{
+    rig_start(.proxy = TO_CALLEE);
+    warm_up();
+    fall_behind();
+    poll_behind(900);
+    const char *invite = sends_behind(caller, request_from(caller, "INVITE"));
+    gets_nothing(callee);
+    poll_behind(100);
+    is_put_through(invite);
+    rig_finish();
+}
+
 TEST(a_stall_of_the_machine_refuses_nothing)
 {
     rig_start(.proxy = TO_CALLEE);
