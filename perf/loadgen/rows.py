@@ -61,7 +61,7 @@ ROWS = {
     "tandem-chain": Row("tandem-chain", Guess(117_000, 0.93)),
     "tandem-asking": Row("tandem-asking", Guess(125_000, 0.93)),
     # A shorter trial can only overstate the capacity, which makes the next row's mark harder.
-    SLOW: Row(SLOW, Guess(20_000, 0.97), least_hold=1, duration_share=0.25),
+    SLOW: Row(SLOW, Guess(28_000, 0.97), least_hold=1, duration_share=0.25),
     OVERLOAD: Row(SLOW, shares=(2,), base=SLOW, least_hold=1),
     REGISTER_BASELINE: Row(REGISTER_BASELINE, Guess(28_000, 0.95), Traffic(workload=REGISTER)),
     REGISTRAR: Row(REGISTRAR, Guess(215_000, 0.93), Traffic(workload=REGISTER)),

@@ -22,6 +22,7 @@ class Service:
     files: dict[str, str] = field(default_factory=dict)
     generator_flag: str = "--record-route"
     bytes_a_finished_call: int = 1024
+    b2buas: int = 1  # each takes what `capacity` allows for one call that is held
     trusted: str = TRUSTED_NETWORK
     whole: str = ""  # top-level settings, in place of `applications` and `router`
 
@@ -44,14 +45,14 @@ CHAIN = Service(
     bytes_a_finished_call=3072,
 )
 
-# So much work a call that the generator can offer twice what the worker can do.
+# So much work a call that the generator can easily offer twice what the worker can do.
 _SLOW_NAMES = [f'"stage{number}"' for number in range(9)]
 SLOW = Service(
     applications=", ".join(
         [*(f'{{ name = {name}; type = "b2bua"; }}' for name in _SLOW_NAMES), B2BUA.applications]),
     router=f'rules = {{ ALL = [ {", ".join(_SLOW_NAMES)}, "relay" ]; }};',
     generator_flag=B2BUA.generator_flag,
-    bytes_a_finished_call=2048,
+    b2buas=len(_SLOW_NAMES) + 1,
 )
 
 # A pattern over the whole request, so that no worker can reuse the decision.

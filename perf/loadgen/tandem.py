@@ -36,7 +36,8 @@ def _capacity(service: Service, rate: float, duration: float, hold: float) -> tu
     """Calls at once, and calls a second. A short trial never fills 32 s of transactions."""
     filled = min(1, (duration + 1) / _TRANSACTION_SECONDS)
     rate *= service.bytes_a_finished_call / PROXY.bytes_a_finished_call
-    return _HEADROOM * rate * (min(hold, duration) + 0.5), _HEADROOM * rate * filled
+    held = service.b2buas * rate * (min(hold, duration) + 0.5)
+    return _HEADROOM * held, _HEADROOM * rate * filled
 
 
 def _tls_settings(traffic: Traffic) -> str:
