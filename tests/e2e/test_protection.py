@@ -30,8 +30,8 @@ def test_an_operator_sees_lifts_and_adds_bans_on_sockets(lab):
         flooder.send("\r\n\r\n")
     node.wait_for_stats(bans_earned=1)
     node.process.wait_for_log(f"{CALLER[0]} is banned for 60 s")
-    assert re.fullmatch(rf"SOURCE +CAUSE +COVERS +SECONDS LEFT\n{CALLER[0]} +rate +datagrams +\d+\n",
-                        node.control("ban", "list").stdout)
+    table = rf"SOURCE +CAUSE +COVERS +SECONDS LEFT\n{CALLER[0]} +rate +datagrams +\d+\n"
+    assert re.fullmatch(table, node.control("ban", "list").stdout)
     ping(lab.phone(CALLEE))
     assert node.stats()["drop_banned"] > 0
     assert node.control("ban", "remove", CALLER[0]).stdout == "removed 1 ban\n"
