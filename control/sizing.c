@@ -2,6 +2,8 @@
 
 #include <sys/param.h>
 
+#include "dataplane/runtime/index.h"
+
 enum {
     FINISHED_CALL_BYTES = 1024,
     ESTABLISHED_CALL_BYTES = 3072, /* through a B2BUA; a proxied one has 2048 */
@@ -37,9 +39,9 @@ struct sizing sizing_for(const struct configuration *configuration)
     const uint64_t finished = rate * lingering_ms / 1000;
 
     /* A call's budget includes its table entries, which do not come from the pool. */
-    uint64_t bytes =
-        finished * (FINISHED_CALL_BYTES - 2 * TRANSACTIONS_A_CALL * TABLE_ENTRY_BYTES) +
-        calls * ESTABLISHED_CALL_BYTES + rate * RINGING_CALL_BYTES;
+    uint64_t bytes = finished * (FINISHED_CALL_BYTES -
+                                 TRANSACTIONS_A_CALL * (INDEX_ENTRY_BYTES + sizeof(uintptr_t))) +
+                     calls * ESTABLISHED_CALL_BYTES + rate * RINGING_CALL_BYTES;
     if (configuration->records.is_enabled)
         bytes += (calls + rate) * RECORD_BYTES;
     uint64_t transactions = finished * TRANSACTIONS_A_CALL + calls;

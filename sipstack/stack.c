@@ -8,7 +8,7 @@
 
 size_t sip_stack_footprint(struct sip_capacity capacity)
 {
-    return table_footprint(capacity.transactions) + slots_footprint(capacity.transactions) +
+    return index_footprint(capacity.transactions) + slots_footprint(capacity.transactions) +
            table_footprint(capacity.dialogs) + sip_resolver_footprint();
 }
 
@@ -24,7 +24,7 @@ int sip_stack_open(struct sip_stack *stack, struct sip_capacity capacity)
     stack->dialog_timer =
         timer_wheel_register(wheel, (struct timer_handler){sip_dialog_expire, stack, NULL});
 
-    int error = table_open(&stack->servers, capacity.transactions, socket);
+    int error = index_open(&stack->servers, capacity.transactions, &stack->runtime->pool, socket);
     if (!error)
         error = slots_open(&stack->clients, capacity.transactions, socket);
     if (!error)
@@ -35,14 +35,14 @@ int sip_stack_open(struct sip_stack *stack, struct sip_capacity capacity)
 void sip_stack_close(struct sip_stack *stack)
 {
     sip_resolver_close(stack);
-    table_close(&stack->servers);
+    index_close(&stack->servers);
     slots_close(&stack->clients);
     table_close(&stack->dialogs);
 }
 
 bool sip_stack_is_low(const struct sip_stack *stack)
 {
-    return pool_is_low(&stack->runtime->pool) || table_is_low(&stack->servers) ||
+    return pool_is_low(&stack->runtime->pool) || index_is_low(&stack->servers) ||
            slots_are_low(&stack->clients) || table_is_low(&stack->dialogs);
 }
 
@@ -78,7 +78,8 @@ void sip_stack_visit_counters(const struct sip_stack *stack, struct counter_visi
     uint64_t servers = counter_read(&stack->servers.count);
     uint64_t clients = counter_read(&stack->clients.count);
     uint64_t dialogs = counter_read(&stack->dialogs.count);
-    uint64_t entry_bytes = (servers + dialogs) * TABLE_ENTRY_BYTES + slots_footprint(clients);
+    uint64_t entry_bytes =
+        servers * INDEX_ENTRY_BYTES + dialogs * TABLE_ENTRY_BYTES + slots_footprint(clients);
 
     visitor->visit(visitor, "transactions_active", servers + clients);
     visitor->visit(visitor, "dialogs_active", dialogs);

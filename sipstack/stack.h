@@ -5,6 +5,7 @@
 #pragma once
 
 #include "dataplane/network.h"
+#include "dataplane/runtime/index.h"
 #include "dataplane/runtime/runtime.h"
 #include "dataplane/runtime/slots.h"
 #include "sipstack/message/parse.h"
@@ -125,7 +126,7 @@ struct sip_stack {
     struct flow_sender sender;
     struct sip_user user;
 
-    struct table servers;
+    struct index servers;
     struct slots clients;
     struct table dialogs;
     size_t dialog_annex_bytes; /* see sip_dialog_annex(); set before the first dialog */

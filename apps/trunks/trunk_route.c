@@ -72,13 +72,14 @@ static const struct trunk_peer *take_peer(struct app_session *session, struct si
                                           struct choosing *choosing)
 {
     const bool is_call = sip_request_method(request) == SIP_METHOD_INVITE;
+    const bool is_emergency = is_call && sip_request_is_emergency(request);
     struct attempts *attempts = app_state(session);
     struct place place;
 
     while (choose_peer(choosing, &place)) {
         const struct trunk_peer *peer = route_peer_at(choosing->route, place);
 
-        if (!is_call || trunk_seize(session, peer, false) == 0) {
+        if (!is_call || trunk_seize(session, peer, is_emergency) == 0) {
             attempts->held = is_call ? peer : NULL;
             attempts->tried[attempts->count++] = place;
             choosing->tried_count = attempts->count;

@@ -229,7 +229,6 @@ static void foresee(struct container *container, struct waiting_request *const *
     struct sip_stack *stack = &container->stack;
     const struct sip_message *claims[SERVED_A_POLL];
     uint64_t hashes[SERVED_A_POLL];
-    struct table_entry *found[TABLE_PREFETCH];
     size_t claim_count = 0;
 
     for (size_t i = 0; i < count; i++) {
@@ -237,7 +236,7 @@ static void foresee(struct container *container, struct waiting_request *const *
         prefetch(batch[i]->request, sizeof(struct sip_message) + 4 * PREFETCH_LINE);
         prefetch(batch[i]->text, USUAL_REQUEST_BYTES);
     }
-    table_prefetch(&stack->servers, hashes, count, found);
+    index_prefetch(&stack->servers, hashes, count);
     for (size_t i = 0; i < count; i++)
         if (sip_message_has_credentials(batch[i]->request))
             claims[claim_count++] = batch[i]->request;

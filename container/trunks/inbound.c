@@ -26,9 +26,11 @@ enum sip_reason trunk_inbound_admit(struct sip_request *request)
         return SIP_REASON_OVERLOAD;
     if (request->method != SIP_METHOD_INVITE)
         return SIP_REASON_NONE;
-    if (__atomic_load_n(&trunk->state->is_draining, __ATOMIC_RELAXED))
+    const bool is_emergency = sip_request_is_emergency(request);
+
+    if (!is_emergency && __atomic_load_n(&trunk->state->is_draining, __ATOMIC_RELAXED))
         return SIP_REASON_TRUNK_DRAINING;
-    if (trunk_take_call(trunk, runtime_now(request->container->stack.runtime), false) < 0)
+    if (trunk_take_call(trunk, runtime_now(request->container->stack.runtime), is_emergency) < 0)
         return SIP_REASON_TRUNK_FULL;
     request->holds_trunk = true;
     return SIP_REASON_NONE;

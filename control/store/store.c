@@ -3,6 +3,12 @@
 #include <signal.h>
 #include <stdio.h>
 #include <sys/eventfd.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+enum {
+    DEFERENCE = 5 /* in steps of nice */
+};
 
 static void work(struct store *store, struct store_job *job)
 {
@@ -15,6 +21,8 @@ static void *run(void *context)
 {
     struct store *store = context;
 
+    /* It shares a CPU with the control lcore, for which calls wait. */
+    setpriority(PRIO_PROCESS, gettid(), getpriority(PRIO_PROCESS, gettid()) + DEFERENCE);
     pthread_mutex_lock(&store->lock);
     while (!store->is_stopping) {
         struct store_job *job = STAILQ_FIRST(&store->waiting);

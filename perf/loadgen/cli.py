@@ -171,6 +171,11 @@ def _parser() -> ArgumentParser:
     bindings.add_argument("--rate", type=_WHOLE_RATE, default=50_000,
                           help="registrations a second (default: %(default)s)")
     _add_common(bindings)
+
+    prefixes = command(commands.prefixes, "Measures how long Tandem takes to load many routes.")
+    prefixes.add_argument("--count", type=_between(1, 5_000_000, int), default=1_000_000,
+                          metavar="N", help="prefixes in the table (default: %(default)s)")
+    _add_common(prefixes)
     return parser
 
 

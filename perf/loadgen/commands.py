@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from . import (LoadgenError, border, certificates, display, footprint, host, kamailio, rows, scale,
-               services)
+from . import (LoadgenError, border, certificates, display, footprint, host, kamailio, route_table,
+               rows, scale, services)
 from .generator import CALL, Load, Report, Traffic
 from .rows import BASELINE, ROWS, Guess, Row
 from .search import Peak, Plan, Trial, find_peak, hold_first
@@ -253,3 +253,11 @@ def bindings(arguments: Namespace) -> Outcome:
     figures = scale.measure(arguments.count, arguments.rate, arguments.cpu, arguments.server_cpu)
     return Outcome(figures["marks"]["bindings_restored"]["met"],
                    display.describe_bindings(figures), {"cpu_model": host.cpu_model(), **figures})
+
+
+def prefixes(arguments: Namespace) -> Outcome:
+    host.check_cpus(arguments.server_cpu)
+    host.ensure_build()
+    figures = route_table.measure(arguments.count, arguments.server_cpu)
+    return Outcome(True, display.describe_prefixes(figures),
+                   {"cpu_model": host.cpu_model(), **figures})

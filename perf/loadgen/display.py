@@ -33,6 +33,7 @@ _MARKS = {
     "overload_over_capacity": ("Calls completed under overload, over capacity", ".0%"),
     "offered_over_capacity": ("Calls offered then, times capacity", ".2f"),
     "established_dropped": ("Established calls dropped then", ",.0f"),
+    "load_seconds": ("Seconds to load the table", ".2f"),
     "border_over_kamailio": ("The border controller, times Kamailio's proxy", ".1f"),
     "register_over_kamailio": ("Registrations a second, times Kamailio", ".1f"),
     "bindings_restored": ("Bindings after the restart", ",.0f"),
@@ -245,3 +246,7 @@ def describe_bindings(figures: Report) -> str:
         *(f"A look-up among {size['bindings']:,} bindings takes {size['nanoseconds']:.0f} ns."
           for size in lookups.values()),
     ])
+
+
+def describe_prefixes(figures: Report) -> str:
+    return f"{_marks_table(figures['marks'])}\n\nThe table has {figures['count']:,} prefixes."

@@ -1,5 +1,5 @@
 /*
- * Compares the two indexes for client transactions, slots and rte_hash, under one workload: a full
+ * Compares the three indexes that transactions could have under one workload: a full
  * index in which each step retires the oldest entry, adds one, and looks it up for each response.
  */
 #include <stdio.h>
@@ -11,6 +11,7 @@
 #include <rte_random.h>
 
 #include "dataplane/runtime/heap.h"
+#include "dataplane/runtime/index.h"
 #include "dataplane/runtime/slots.h"
 
 enum {
@@ -21,6 +22,8 @@ enum {
 
 static struct table table;
 static struct slots slots;
+static struct index lines;
+static _Alignas(16) struct table_entry entries[ENTRIES];
 
 static bool step_table(struct table_entry *entry, bool is_in_use)
 {
@@ -48,6 +51,25 @@ static bool step_slots(struct table_entry *entry, bool is_in_use)
     return found;
 }
 
+static bool step_index(struct table_entry *entry, bool is_in_use)
+{
+    bool found = true;
+
+    if (is_in_use)
+        index_remove(&lines, entry->hash, entry);
+    entry->hash = rte_rand();
+    index_insert(&lines, entry->hash, entry);
+    for (int i = 0; i < RESPONSES; i++) {
+        uint32_t probes = 0;
+        const void *next;
+
+        while ((next = index_next(&lines, entry->hash, &probes)) && next != entry)
+            continue;
+        found &= next == entry;
+    }
+    return found;
+}
+
 static double now_ns(void)
 {
     struct timespec now;
@@ -58,8 +80,6 @@ static double now_ns(void)
 
 static double time_steps(bool (*step)(struct table_entry *entry, bool is_in_use))
 {
-    static struct table_entry entries[ENTRIES];
-
     for (size_t i = 0; i < ENTRIES; i++)
         step(&entries[i], false);
     double start = now_ns();
@@ -78,12 +98,14 @@ int main(void)
     if (rte_eal_init(sizeof(arguments) / sizeof(*arguments), arguments) < 0 ||
         heap_open(&heap, 2 * table_footprint(ENTRIES), 0, false) < 0 ||
         table_open(&table, ENTRIES, heap.socket) < 0 ||
-        slots_open(&slots, ENTRIES, heap.socket) < 0)
+        slots_open(&slots, ENTRIES, heap.socket) < 0 ||
+        index_open(&lines, ENTRIES, &(struct pool){.blocks = (char *)entries}, heap.socket) < 0)
         rte_exit(EXIT_FAILURE, "cannot make the indexes\n");
 
     double hashed = time_steps(step_table);
+    double probed = time_steps(step_index);
     double slotted = time_steps(step_slots);
-    printf("a transaction costs %.0f ns in rte_hash and %.0f ns in slots: %.0f times\n", hashed,
-           slotted, hashed / slotted);
+    printf("a transaction costs %.0f ns in rte_hash, %.0f ns in the index and %.0f ns in slots\n",
+           hashed, probed, slotted);
     return EXIT_SUCCESS;
 }

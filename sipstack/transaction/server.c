@@ -20,7 +20,7 @@ enum state {
 };
 
 struct sip_server {
-    struct table_entry entry;
+    uint64_t hash;
     struct timer timer;
     void *owner;
     struct sip_stored *response; /* the last one, but never 100 */
@@ -77,11 +77,11 @@ uint64_t sip_server_hash(struct sip_stack *stack, const struct sip_message *requ
 static struct sip_server *find(const struct sip_stack *stack, const struct sip_arrival *arrival,
                                enum sip_method method)
 {
-    for (struct table_entry *entry = table_find(&stack->servers, arrival->key_hash); entry;
-         entry = entry->next) {
-        struct sip_server *server = container_of(entry, struct sip_server, entry);
+    uint32_t probes = 0;
 
-        if (server->method == method &&
+    for (struct sip_server *server;
+         (server = index_next(&stack->servers, arrival->key_hash, &probes));) {
+        if (server->hash == arrival->key_hash && server->method == method &&
             slice_equal((struct slice){server->key, server->key_length}, arrival->key))
             return server;
     }
@@ -130,7 +130,7 @@ int sip_server_create(struct sip_stack *stack, const struct sip_arrival *arrival
     if (!server)
         return -ENOMEM;
     *server = (struct sip_server){
-        .entry.hash = arrival->key_hash,
+        .hash = arrival->key_hash,
         .owner = owner,
         .flow = arrival->reply,
         .key_length = arrival->key.length,
@@ -138,7 +138,7 @@ int sip_server_create(struct sip_stack *stack, const struct sip_arrival *arrival
     };
     memcpy(server->key, arrival->key.data, arrival->key.length);
     if (sip_message_own(arrival->request) < 0 ||
-        table_insert(&stack->servers, &server->entry) < 0) {
+        index_insert(&stack->servers, server->hash, server) < 0) {
         pool_free(pool, server);
         return -ENOMEM;
     }
@@ -227,7 +227,7 @@ const struct flow *sip_server_flow(const struct sip_server *server)
 
 static void terminate(struct sip_stack *stack, struct sip_server *server)
 {
-    table_remove(&stack->servers, &server->entry);
+    index_remove(&stack->servers, server->hash, server);
     set_response(stack, server, NULL);
     server->state = TERMINATED;
     if (!server->owner)
@@ -340,14 +340,13 @@ void sip_server_expire(void *context, struct timer *timer)
 void sip_server_foresee(void *context, struct timer *const *timers, size_t count)
 {
     uint64_t hashes[TIMER_BATCH];
-    struct table_entry *found[TABLE_PREFETCH];
 
     for (size_t i = 0; i < count; i++) {
         const struct sip_server *server = container_of(timers[i], struct sip_server, timer);
 
-        hashes[i] = server->entry.hash;
+        hashes[i] = server->hash;
         prefetch(&server->method, 1);
         prefetch(server->response, 1);
     }
-    table_prefetch(&((struct sip_stack *)context)->servers, hashes, count, found);
+    index_prefetch(&((struct sip_stack *)context)->servers, hashes, count);
 }

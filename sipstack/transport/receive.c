@@ -208,9 +208,7 @@ static void clear_stage(struct stage *stage)
 /* The tables are far larger than any cache. Their misses are taken together, not one by one. */
 static void prefetch_stage(const struct sip_stack *stack, struct stage *stage)
 {
-    struct table_entry *found[TABLE_PREFETCH];
-
-    table_prefetch(&stack->servers, stage->servers, stage->server_count, found);
+    index_prefetch(&stack->servers, stage->servers, stage->server_count);
     sip_dialog_prefetch(stack, stage->dialogs, stage->dialog_count);
     sip_client_prefetch(stack, stage->clients, stage->client_count);
     if (stage->claim_count > 1)

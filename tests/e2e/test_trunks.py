@@ -1,13 +1,15 @@
 """Trunks with real peers: the two examples, and a peer that is killed under load."""
 
+import json
 import os
 import shutil
 import signal
+import subprocess
 
 import pytest
 from sipp import CALLEE_SCENARIO, CALLER_SCENARIO, Sipp, is_listening
 
-from support import CALLEE, CALLER, REPOSITORY, TANDEM
+from support import CALLEE, CALLER, CPUS, REPOSITORY, TANDEM
 from support.node import workers
 from support.phone import Call
 
@@ -57,6 +59,13 @@ def test_the_border_example_joins_the_core_and_the_carriers(lab):
     stranger.expect("403 INVITE")
     chain = node.ask("route", "INVITE", "--from", "sip:a@b", "--to", "sip:c@d", "--trunk", "south")
     assert [step["application"] for step in chain["chain"]] == ["border", "to_core"]
+
+    assert node.process.stop() == 0
+    records = [json.loads(line) for file in (node.folder / "records").iterdir()
+               for line in file.read_text().splitlines()]
+    assert [(record["in_trunk"], record["out_trunk"], record["status"]) for record in records] == [
+        ("core", "north", 200), ("core", "south", 200), ("south", "core", 200),
+        ("south", None, 404)]
 
 
 def test_the_balancer_example_shares_by_weight_and_keeps_one_server_spare(lab):
@@ -114,3 +123,11 @@ def test_a_peer_that_dies_under_load_fails_no_new_call_and_is_used_again(lab, de
     before = admitted(0)
     lab.sipp_calls(20)
     assert admitted(0) >= before + 20
+
+
+def test_loadgen_times_a_table_that_the_node_accepts():
+    done = subprocess.run([REPOSITORY / "scripts" / "loadgen", "prefixes", "--count", "5000",
+                           "--server-cpu", str(CPUS[0]), "--json"], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    result = json.loads(done.stdout)
+    assert (result["count"], result["marks"]["load_seconds"]["under"]) == (5000, 5)

@@ -7,6 +7,7 @@
 #include <rte_ip.h>
 
 #include "dataplane/net/checksum.h"
+#include "dataplane/runtime/index.h"
 #include "dataplane/runtime/runtime.h"
 #include "dataplane/runtime/slots.h"
 #include "dataplane/runtime/table.h"
@@ -276,4 +277,45 @@ TEST(only_hexadecimal_digits_are_read_as_such_in_any_place)
             CHECK_EQUAL(bytes[place / 2], number >> 8 * (4 - place / 2) & UINT8_MAX);
         }
     }
+}
+
+static bool is_indexed(const struct index *index, uint64_t hash, const void *block)
+{
+    uint32_t probes = 0;
+    const void *found;
+
+    while ((found = index_next(index, hash, &probes)) && found != block)
+        continue;
+    return found;
+}
+
+TEST(an_index_finds_its_blocks_through_collisions_removals_and_its_end)
+{
+    enum {
+        CAPACITY = 40
+    };
+    static _Alignas(16) char blocks[CAPACITY + 1][16];
+    const struct pool pool = {.blocks = *blocks, .slab_count = 1};
+    uint64_t hashes[CAPACITY] = {0};
+    struct index index;
+    uint64_t seed = 3;
+
+    test_need_eal();
+    CHECK_EQUAL(index_open(&index, CAPACITY, &pool, SOCKET_ID_ANY), 0);
+    for (unsigned step = 0; step < 3000; step++) {
+        const uint32_t i = test_random(&seed, CAPACITY);
+
+        if (hashes[i]) {
+            index_remove(&index, hashes[i], blocks[i]);
+            CHECK(!is_indexed(&index, hashes[i], blocks[i]));
+        }
+        /* Few hashes, and all near the two ends. */
+        hashes[i] = ((uint64_t)test_random(&seed, 16) - 8) << 58 | 1;
+        CHECK_EQUAL(index_insert(&index, hashes[i], blocks[i]), 0);
+        for (size_t j = 0; j < CAPACITY; j++)
+            if (hashes[j] && !is_indexed(&index, hashes[j], blocks[j]))
+                CHECK(false);
+    }
+    CHECK_EQUAL(index_insert(&index, 1, blocks[CAPACITY]), -ENOMEM);
+    index_close(&index);
 }

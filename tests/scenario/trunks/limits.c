@@ -108,6 +108,19 @@ TEST(a_forked_call_counts_once_until_its_last_dialog_ends)
     rig_finish();
 }
 
+TEST(an_emergency_call_passes_the_limits)
+{
+    trunks_start(THREE_TRUNKS("max_calls = 1;", "") ", { name = \"pbx\"; max_calls = 1;"
+                                                    "  networks = [ \"198.18.0.2\" ]; }",
+                 "routes = ( { trunks = [ \"one\" ]; } );");
+    struct call call = connects(caller, callee);
+
+    passes(caller, callee, dial_from(caller, "urn:service:sos"));
+    call_ends(&call);
+    CHECK_EQUAL(calls_on_trunks(), 0);
+    rig_finish();
+}
+
 TEST(a_drained_trunk_keeps_its_calls_and_has_no_new_ones)
 {
     trunks_start(THREE_TRUNKS("", "drain = true;"), ONE_THEN_TWO);
