@@ -281,10 +281,10 @@ TEST(only_hexadecimal_digits_are_read_as_such_in_any_place)
 
 static bool is_indexed(const struct index *index, uint64_t hash, const void *block)
 {
-    uint32_t probes = 0;
+    uint32_t steps = 0;
     const void *found;
 
-    while ((found = index_next(index, hash, &probes)) && found != block)
+    while ((found = index_next(index, hash, &steps)) && found != block)
         continue;
     return found;
 }

@@ -14,13 +14,14 @@ def _compose(start_line, headers, body=""):
 class Phone:
     """Sends everything to `proxy`, over UDP. It never retransmits."""
 
+    answers_probes = False
+
     def __init__(self, host, address, proxy):
         self.socket = host.socket()
         self.socket.bind(address)
         self.address, self.proxy = "%s:%d" % address, proxy
         self.contact = f"<sip:phone@{self.address}>"
         self.seen = set()
-        self.answers_probes = False
 
     def close(self):
         self.socket.close()
