@@ -229,9 +229,8 @@ static void find_negotiation(struct passage *passage)
 /* RFC 3261 §15.1.1. A subscription may keep the dialog, so its end cannot be waited for. */
 static bool ends_call(struct carrier carrier)
 {
-    return carrier.transaction.method == SIP_METHOD_BYE &&
-           (sip_status_is_success(carrier.status) || carrier.status == SIP_REQUEST_TIMEOUT ||
-            carrier.status == SIP_DOES_NOT_EXIST);
+    return carrier.transaction.method == SIP_METHOD_BYE && sip_status_is_final(carrier.status) &&
+           !sip_status_is_challenge(carrier.status);
 }
 
 /* Returns true if the message goes on now. */

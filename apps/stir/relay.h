@@ -15,13 +15,3 @@ static inline bool is_new_call(const struct sip_request *request)
 {
     return sip_request_method(request) == SIP_METHOD_INVITE && sip_request_is_initial(request);
 }
-
-/* No fault of its identity may stop such a call (RFC 5031). */
-static inline bool is_emergency_call(const struct sip_request *request)
-{
-    const struct slice service = SLICE("urn:service:sos");
-    const struct slice uri = sip_request_uri(request)->text;
-
-    return slice_equal_nocase(slice_head(uri, service.length), service) &&
-           (uri.length == service.length || uri.data[service.length] == '.');
-}

@@ -67,7 +67,7 @@ static int fail(struct app_session *session, struct sip_request *request)
     if (!request)
         return 0;
     app_count(session, COUNT_FAILURES, 1);
-    return signer->must_sign && !is_emergency_call(request)
+    return signer->must_sign && !sip_request_is_emergency(request)
                ? sip_request_respond(request, SIP_SERVICE_UNAVAILABLE, NULL, NULL)
                : relay(request, NULL);
 }
@@ -82,6 +82,12 @@ static int find_signature(const struct sip_message *message, int index)
     return -ENOENT;
 }
 
+static void remove_signatures(struct sip_message *message)
+{
+    for (int i = 0; (i = find_signature(message, i)) >= 0;)
+        sip_header_replace(message, "Identity", i, SLICE_NONE);
+}
+
 static int on_signed(struct app_session *session, struct sip_request *request, void *data)
 {
     const struct signing *signing = data;
@@ -93,8 +99,8 @@ static int on_signed(struct app_session *session, struct sip_request *request, v
         return sip_request_respond(request, SIP_FORBIDDEN, "Stale Date", NULL);
     struct sip_message *message = sip_request_message(request);
 
-    for (int i = 0; signing->replaces && signing->length && (i = find_signature(message, i)) >= 0;)
-        sip_header_replace(message, "Identity", i, SLICE_NONE);
+    if (signing->replaces && signing->length)
+        remove_signatures(message);
     if (!signing->length || sip_header_set(message, "Date", slice_of(signing->date)) < 0 ||
         sip_header_add(message, "Identity", (struct slice){signing->identity, signing->length}) < 0)
         return fail(session, request);
@@ -128,8 +134,9 @@ static int start_signing(struct app_session *session, struct sip_request *reques
     signing->passport.attestation = (char)('A' + origin->attestation);
     memcpy(signing->passport.origid, origin->origid, ORIGID_SIZE);
     signing->now = now;
-    signing->replaces = origin->is_subscriber || signer->existing == EXISTING_REPLACE;
-    signing->corrects_date = signer->stale_date == STALE_DATE_CORRECT || is_emergency_call(request);
+    signing->replaces = signer->existing == EXISTING_REPLACE;
+    signing->corrects_date =
+        signer->stale_date == STALE_DATE_CORRECT || sip_request_is_emergency(request);
     date_copy(sip_request_message(request), signing->date);
     return 0;
 }
@@ -137,7 +144,7 @@ static int start_signing(struct app_session *session, struct sip_request *reques
 static int on_request(struct app_session *session, struct sip_request *request)
 {
     const struct signer *signer = app_settings(session);
-    const struct sip_message *message = sip_request_message(request);
+    struct sip_message *message = sip_request_message(request);
     struct origin origin = {0};
     struct parties parties;
 
@@ -147,8 +154,9 @@ static int on_request(struct app_session *session, struct sip_request *request)
     signer_find_origin(session, request, &parties, &origin);
 
     /* Or else a subscriber could escape being signed for by sending a worthless Identity. */
-    const bool keeps = signer->existing == EXISTING_KEEP && !origin.is_subscriber &&
-                       find_signature(message, 0) >= 0;
+    if (origin.is_subscriber)
+        remove_signatures(message);
+    const bool keeps = signer->existing == EXISTING_KEEP && find_signature(message, 0) >= 0;
 
     if (!keeps && origin.attestation != ATTESTATION_NONE && *parties.caller && *parties.callee &&
         credential_covers(signer->credential, parties.caller))

@@ -117,8 +117,15 @@ static int send_on(const struct verify_settings *settings, struct sip_request *r
     if (error || !sip_request_is_initial(request))
         return error;
     struct sip_message *message = branch_message(branch);
+    struct parties verified;
+    struct parties shown;
 
+    parties_read(&settings->numbers, message, &verified);
     error = verstat_remove(message);
+    parties_read(&settings->numbers, message, &shown);
+    /* The removal may have made a number of what was none, and the result is not for that. */
+    if (passport && strcmp(verified.caller, shown.caller) != 0)
+        error = -EBADMSG;
     if (!error && verstat)
         error = verstat_add(message, &settings->numbers, verstat);
     if (!error && passport && passport->attestation)
@@ -137,7 +144,7 @@ static int conclude(struct app_session *session, struct sip_request *request, en
     if (!request)
         return 0;
     app_count(session, verdict, 1);
-    if (!refuses(settings->policy, verdict) || is_emergency_call(request))
+    if (!refuses(settings->policy, verdict) || sip_request_is_emergency(request))
         return send_on(settings, request, consequence->verstat,
                        verdict == VERDICT_PASSED ? passport : NULL);
     app_count(session, COUNT_REFUSED, 1);

@@ -76,9 +76,14 @@ static int remove_from(struct sip_message *request, const char *name)
 
     for (size_t i = 0; !error && (value = sip_header_get(request, name, i)).data; i++) {
         struct writer writer = writer_on(text, sizeof(text));
+        struct writer nowhere = {0};
 
-        if (write_without_verstat(&writer, value))
-            error = replace(request, name, i, &writer);
+        if (!write_without_verstat(&writer, value))
+            continue;
+        /* What stood on the two sides of one may spell another. */
+        error = write_without_verstat(&nowhere, writer_text(&writer))
+                    ? -EBADMSG
+                    : replace(request, name, i, &writer);
     }
     return error;
 }

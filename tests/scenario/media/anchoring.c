@@ -219,7 +219,10 @@ TEST(a_bye_ends_the_media_unless_it_is_challenged_even_if_a_subscription_stays)
     answers(callee, gets(callee, "BYE"), 407);
     gets(caller, "407");
     engine_got(engine, "");
-    call_ends(&call);
+    sends(caller, in_dialog(caller, call.answer, "BYE"));
+    answers(callee, gets(callee, "BYE"), 500);
+    gets(caller, "500");
+    CHECK_EQUAL(rig_counter("media_calls_active"), 0);
     CHECK_EQUAL(rig_counter("dialogs_active"), 1);
     media_finish();
 }

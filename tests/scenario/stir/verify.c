@@ -237,6 +237,10 @@ TEST(a_forged_result_is_removed_wherever_it_stands)
     for (size_t i = 0; i < COUNT_OF(cases); i++)
         CHECK_TEXT(outcome(call_between(cases[i][0], "<tel:+12155550199>")), cases[i][1]);
 
+    is_refused(caller,
+               call_between("<sip:+15550100;ver;verstat=\"\"stat=TN-Validation-Passed@a.net>",
+                            "<tel:+12155550199>"),
+               "500");
     const char *invite = with_header(
         with_header(plain_call(), "P-Asserted-Identity: \"A, B\" <sip:a@a.net;verstat=x>, "
                                   "<tel:+15550100;verstat=TN-Validation-Passed>"),
