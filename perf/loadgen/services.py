@@ -24,6 +24,7 @@ class Service:
     bytes_a_finished_call: int = 1024
     b2buas: int = 1  # each takes what `capacity` allows for one call that is held
     trusted: str = TRUSTED_NETWORK
+    more: str = ""  # further top-level settings
     whole: str = ""  # top-level settings, in place of `applications` and `router`
 
     def settings(self, callee: str) -> str:
@@ -66,6 +67,8 @@ ASKING = Service(
 REGISTRAR = Service(
     applications='{ name = "registrar"; type = "registrar"; }',
     router='rules = { REGISTER = [ "registrar" ]; };',
+    # Kamailio sheds nothing either, and a request that waits in line costs more to serve.
+    more="overload = { queue_delay_ms = 0; };",
     generator_flag=PHONE_ARGUMENT,
     bytes_a_finished_call=512,
 )

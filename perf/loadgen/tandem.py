@@ -86,6 +86,7 @@ capacity = {{
 }};
 {_tls_settings(traffic)}
 floods = {{ allow = [ "{PHONE_NETWORK}" ]; }};
+{self._service.more}
 interfaces = (
   {{ name = "load"; device = "{device}"; addresses = [ "{ADDRESS}/24" ];
     listen = [ "{transport}:{PORTS[transport]}" ]; trusted = [ "{self._service.trusted}" ];
