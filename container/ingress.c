@@ -163,8 +163,7 @@ static enum sip_reason receive_initial(struct container *container,
         return SIP_REASON_FORGED_ROUTE;
     if (error && ingress_is_probe(container->stack.node, message))
         return answer_probe(container, arrival);
-    uint16_t trunk =
-        error ? trunk_inbound_match(container, message, &arrival->source.peer, SLICE_NONE) : 0;
+    uint16_t trunk = error ? trunk_inbound_of(container, arrival) : 0;
 
     if (error && !entry->is_trusted && !trunk && !access_screen(container, arrival, entry, &trunk))
         return SIP_REASON_NONE;

@@ -6,6 +6,7 @@
 #include "container/route.h"
 #include "container/stranger.h"
 #include "container/trunks/outbound.h"
+#include "container/trunks/sources.h"
 #include "container/ua/leg.h"
 #include "sipstack/dialog/usage.h"
 
@@ -276,6 +277,17 @@ static enum sip_reason keep_to_pinned(const struct network *network,
                : SIP_REASON_NONE;
 }
 
+/* True if a side that is no trunk has given the address of a trunk's peer as its own. */
+static bool lures_to_trunk(const struct container *container, const struct sip_dialog_side *side,
+                           const struct endpoint *target)
+{
+    const struct trunks *trunks = container->deployment->trunks;
+
+    return !ip_address_equal(&target->address, &side->flow.peer.address) &&
+           trunk_sources_has_peer(trunks, &target->address) &&
+           !trunks_know_address(trunks, &side->flow.peer.address);
+}
+
 enum sip_reason tracking_choose_hop(struct container *container, const struct sip_dialog *dialog,
                                     const struct sip_message *request, struct request_entry *entry)
 {
@@ -318,6 +330,8 @@ enum sip_reason tracking_choose_hop(struct container *container, const struct si
                    ? SIP_REASON_BAD_SCHEME
                    : SIP_REASON_NONE;
     }
+    if (!network_trusts(network, &other->flow) && lures_to_trunk(container, other, peer))
+        return SIP_REASON_NONE;
     /* A stranger's Contact or Record-Route must not aim a user agent at a trusted network. */
     if (!dialog->ends[entry->sender] || network_trusts(network, &other->flow) ||
         !network_trusts(network, &flow))

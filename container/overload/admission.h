@@ -15,7 +15,7 @@
 struct container;
 
 enum {
-    ADMISSION_BUCKETS = 8192
+    ADMISSION_BUCKETS = 65536
 };
 
 struct admission {

@@ -186,9 +186,8 @@ void record_stateless_refusal(struct container *container, const struct sip_arri
 
     if (!is_attempt(invite) || reason == SIP_REASON_RECORDS_FULL)
         return;
-    const struct trunk *trunk = trunks_at(
-        container->deployment->trunks,
-        entry->trunk ?: trunk_inbound_match(container, invite, &arrival->source.peer, SLICE_NONE));
+    const struct trunk *trunk = trunks_at(container->deployment->trunks,
+                                          entry->trunk ?: trunk_inbound_of(container, arrival));
 
     if (is_stranger(entry, trunk) || refusals_find(&recorder->refusals, arrival->key_hash, now) ||
         find_spiral(container, invite, entry) ||

@@ -84,3 +84,11 @@ void trunk_peer_note_failure(struct container *container, const struct trunk_pee
     put_off_trial(container, peer);
     order_review(container, peer);
 }
+
+void trunk_peer_note_withdrawal(struct container *container, const struct trunk_peer *peer)
+{
+    const uint32_t limit = peer->trunk->failure_limit;
+
+    if (__atomic_exchange_n(&peer->state->failures, limit, __ATOMIC_RELAXED) < limit)
+        order_review(container, peer);
+}

@@ -17,3 +17,6 @@ bool trunk_peer_is_due_trial(const struct trunk_peer *peer, uint64_t now);
 void trunk_peer_note_attempt(const struct container *container, const struct trunk_peer *peer);
 void trunk_peer_note_answer(struct container *container, const struct trunk_peer *peer);
 void trunk_peer_note_failure(struct container *container, const struct trunk_peer *peer);
+
+/* It has said that it is out of service, which needs no repeating. */
+void trunk_peer_note_withdrawal(struct container *container, const struct trunk_peer *peer);

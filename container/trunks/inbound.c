@@ -9,13 +9,24 @@ uint16_t trunk_inbound_match(const struct container *container, const struct sip
     const struct trunks *trunks = container->deployment->trunks;
     struct sip_certificate certificate = {0};
 
-    if (trunks->count == 0)
-        return 0;
     request_read_certificate(request, &certificate);
     const struct trunk *trunk = trunk_sources_match(
         trunks, &(struct trunk_sender){*source, certificate.identities, subscriber});
 
     return trunk ? trunk->id : 0;
+}
+
+uint16_t trunk_inbound_of(const struct container *container, const struct sip_arrival *arrival)
+{
+    const struct network *network = container->stack.node->network;
+    const struct flow *source = &arrival->source;
+
+    /* An address that is trusted behind another interface has been forged. */
+    if (container->deployment->trunks->count == 0 ||
+        (!network_trusts(network, source) &&
+         network_trusts_address(network, &source->peer.address, source->listener)))
+        return 0;
+    return trunk_inbound_match(container, arrival->request, &source->peer, SLICE_NONE);
 }
 
 enum sip_reason trunk_inbound_admit(struct sip_request *request)

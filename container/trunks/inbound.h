@@ -3,7 +3,10 @@
 
 #include "container/request.h"
 
-/* The id of the arrival's trunk, or 0. `subscriber` is whom it has proved to be, or absent. */
+/* The id of the trunk that the arrival's address or certificate names, or 0. */
+uint16_t trunk_inbound_of(const struct container *container, const struct sip_arrival *arrival);
+
+/* The same for a request whose sender has proved to be this subscriber. */
 uint16_t trunk_inbound_match(const struct container *container, const struct sip_message *request,
                              const struct endpoint *source, struct slice subscriber);
 

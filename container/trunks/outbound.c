@@ -15,14 +15,29 @@ static const struct trunk_peer *peer_of(const struct branch *branch)
     return trunks_peer_at(branch->request->container->deployment->trunks, branch->trunk_peer);
 }
 
+/* The 2xx to the INVITE before the last may still be repeated. */
+static unsigned offset_of_invite(const struct sip_dialog *dialog, uint32_t cseq)
+{
+    return (uint16_t)cseq == dialog->invite_cseq ? dialog->invite_offset : dialog->earlier_offset;
+}
+
+static void note_invite(struct sip_dialog *dialog, uint32_t cseq, unsigned offset)
+{
+    if ((uint16_t)cseq != dialog->invite_cseq)
+        dialog->earlier_offset = dialog->invite_offset;
+    dialog->invite_cseq = cseq;
+    dialog->invite_offset = offset;
+}
+
 static void begin_in_dialog(struct branch *branch, const struct sip_dialog *dialog)
 {
     if (!dialog->trunk_peer || branch->request->entry->sender != SIP_CALLER)
         return;
     branch->trunk_peer = dialog->trunk_peer;
     branch->has_credentials = true;
-    branch->cseq_offset =
-        branch->request->method == SIP_METHOD_ACK ? dialog->invite_offset : dialog->cseq_offset;
+    branch->cseq_offset = branch->request->method == SIP_METHOD_ACK
+                              ? offset_of_invite(dialog, branch->message->cseq)
+                              : dialog->cseq_offset;
 }
 
 enum sip_reason trunk_outbound_begin(struct branch *branch)
@@ -98,7 +113,7 @@ int trunk_outbound_send(struct branch *branch, struct sip_message *copy)
     if (!branch->cseq_offset)
         return 0;
     if (dialog && copy->method == SIP_METHOD_INVITE)
-        dialog->invite_offset = branch->cseq_offset;
+        note_invite(dialog, copy->cseq, branch->cseq_offset);
     const int error =
         dialog && copy->method == SIP_METHOD_PRACK ? shift_rack(copy, dialog->invite_offset) : 0;
 
@@ -135,7 +150,7 @@ static void note_response(struct branch *branch, const struct sip_message *respo
 
     if (response->method == SIP_METHOD_OPTIONS && response->status == SIP_SERVICE_UNAVAILABLE &&
         branch->request->is_outgoing)
-        trunk_peer_note_failure(container, peer);
+        trunk_peer_note_withdrawal(container, peer);
     else
         trunk_peer_note_answer(container, peer);
     if (!peer->hop.is_numeric)
@@ -177,5 +192,5 @@ void trunk_outbound_bind(const struct branch *branch, struct sip_dialog *dialog)
     if (!branch->has_credentials)
         return;
     dialog->trunk_peer = branch->trunk_peer;
-    dialog->cseq_offset = dialog->invite_offset = branch->cseq_offset;
+    dialog->cseq_offset = dialog->invite_offset = dialog->earlier_offset = branch->cseq_offset;
 }

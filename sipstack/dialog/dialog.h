@@ -49,6 +49,8 @@ struct sip_dialog {
     uint16_t trunk_peer;     /* the callee, if the node answers its challenges */
     uint16_t cseq_offset;    /* for those, in the caller's requests */
     uint16_t invite_offset;  /* that of the caller's last INVITE */
+    uint16_t invite_cseq;    /* the low half of its CSeq */
+    uint16_t earlier_offset; /* that of the INVITE before */
 
     struct sip_dialog_side sides[2];
     uint32_t passage;

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -131,3 +132,20 @@ def test_loadgen_times_a_table_that_the_node_accepts():
     assert done.returncode == 0, done.stderr
     result = json.loads(done.stdout)
     assert (result["count"], result["marks"]["load_seconds"]["under"]) == (5000, 5)
+
+
+def test_the_contracts_edge_fails_over_and_holds_a_trunk_to_its_limit(lab, corpus):
+    if not {0, 1} <= os.sched_getaffinity(0):
+        pytest.skip("the file names CPUs 0 and 1")
+    text = (corpus.parent / "contract" / "edge.cfg").read_text()
+    lab.wire()
+    lab.peers.ip("address add 198.18.0.4/24 dev peer0")
+    node = lab.node(re.sub(r"^store = .*$", "", text, flags=re.M)).start()
+    caller, second = lab.phones()
+
+    # Nothing listens for the first trunk.
+    calls = [Call(caller, second, uri="sip:+15550100@example.com") for _ in range(300)]
+    assert calls[0].invite.header("X-Edge") == "edge1"
+    caller.request("INVITE", "sip:+442079460000@example.com")
+    caller.expect("503 INVITE")
+    assert calls_by_trunk(node) == {"one": 0, "two": 300}

@@ -137,3 +137,26 @@ TEST(a_refused_password_is_not_tried_again_and_a_cancel_follows_the_second_invit
     hears(caller, call.sent, "487");
     rig_finish();
 }
+
+TEST(the_ack_for_an_old_200_keeps_that_invites_offset)
+{
+    trunks_start(THREE_TRUNKS(ACCOUNT("first"), ""), ONE_THEN_TWO);
+    struct call call = call_starts(caller, callee, NULL);
+
+    call.invite = comes_again(callee, call.invite, "first");
+    call_connects(&call);
+    const char *old_ack = with_value(in_dialog(caller, call.answer, "ACK"), "CSeq",
+                                     text_format("%u ACK", cseq_of(call.sent)));
+    const char *second = sends(caller, in_dialog(caller, call.answer, "INVITE"));
+    const char *request = comes_again(callee, gets(callee, "INVITE"), "first");
+
+    gets(caller, "100");
+    sends(caller, old_ack);
+    CHECK_EQUAL(cseq_of(gets(callee, "ACK")), cseq_of(call.invite));
+    exchange_goes_through(&call, second, request);
+    sends(caller, with_value(in_dialog(caller, call.answer, "ACK"), "CSeq",
+                             text_format("%u ACK", cseq_of(second))));
+    CHECK_EQUAL(cseq_of(gets(callee, "ACK")), cseq_of(request));
+    call_ends(&call);
+    rig_finish();
+}

@@ -1,6 +1,7 @@
 /* Knowing which trunk a request has come by, and what that allows it. */
 #include "container/app.h"
 #include "tests/scenario/trunks/trunks.h"
+#include "tests/scenario/wire.h"
 
 #define TO_ONE "routes = ( { trunks = [ \"one\" ]; } );"
 
@@ -154,4 +155,36 @@ TEST(so_can_a_dar_entry)
             "(\"rest\", \"DAR:To\", \"NEUTRAL\", \"\", \"NO_ROUTE\", \"1\")\n"));
 
     check_rules_tell_trunks_apart(text_format("file = \"%s\";", path));
+}
+
+TEST(a_trusted_trunks_address_counts_only_on_its_own_interface)
+{
+    start_naming("{ name = \"inside\"; networks = [ \"198.19.0.0/28\" ]; }", "");
+    struct peer forger = *core;
+
+    forger.interface = 0;
+    wire.ignores_strays = true;
+    core->reflex = peer_discard;
+    sends(&forger, request_from(&forger, "INVITE"));
+    CHECK_EQUAL(rig_counter("refused_untrusted"), 1);
+    core->reflex = NULL;
+    CHECK_TEXT(trunk_of(core, NULL), "inside");
+    rig_finish();
+}
+
+TEST(a_callee_cannot_lead_a_dialog_to_a_trunks_peer)
+{
+    trunks_start("{ name = \"one\"; peers = [ \"sip:203.0.113.9\" ]; }", TO_ONE,
+                 .applications = ", { name = \"phone\"; type = \"proxy\";"
+                                 "    next_hops = [ \"sip:198.18.0.101\" ]; }",
+                 .router = "rules = { ALL = [ \"phone\" ]; };");
+    struct call call = call_starts(caller, victim, NULL);
+
+    sends(victim,
+          with_value(response_to(victim, call.invite, 200), "Contact", "<sip:900@203.0.113.9>"));
+    call.answer = gets(caller, "200");
+    sends(caller, in_dialog(caller, call.answer, "ACK"));
+    gets(victim, "ACK");
+    call_ends(&call);
+    rig_finish();
 }
