@@ -411,7 +411,8 @@ def test_a_comparison_says_which_marks_are_met(monkeypatch):
     capacities = {"tandem-memif": 100_000, "tandem-tcp": 80_000, "tandem-idle": 80_000,
                   "tandem-flood": 30_000, "tandem-tls": 35_000}
     monkeypatch.setattr(commands, "_launched_benches",
-                        lambda rows, _, optimised: [ModelBench(name, capacities[name]) for name in rows])
+                        lambda rows, _, optimised: [ModelBench(row, capacities[row])
+                                                    for row in rows])
     outcome = commands.compare(Namespace(
         rows=sorted(capacities), cpu=0, server_cpu=1, no_memory=True, hold=0, duration=40,
         trial_duration=3, precision=3, min_rate=100, max_rate=10**7))

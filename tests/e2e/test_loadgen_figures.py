@@ -61,7 +61,8 @@ def test_held_calls_show_on_a_terminals_live_line_and_are_weighed(bench, monkeyp
 def test_a_comparison_prints_the_ratios_to_kamailio_and_bytes_a_call(monkeypatch):
     capacities = {"kamailio-veth": 8000, "tandem-memif": 124_000, "tandem-veth": 60_000}
     monkeypatch.setattr(commands, "_launched_benches",
-                        lambda rows, _, optimised: [ModelBench(name, capacities[name]) for name in rows])
+                        lambda rows, _, optimised: [ModelBench(row, capacities[row])
+                                                    for row in rows])
     monkeypatch.setattr(commands, "_footprints", lambda _: {"finished": {"bytes_per_call": 700}})
     monkeypatch.setattr(commands.kamailio, "version", lambda: "5.6.3")
     outcome = commands.compare(Namespace(
