@@ -181,8 +181,9 @@ def added_costs(peaks: Mapping[str, Peak]) -> dict[str, float]:
 
 
 def _footprints(benches: Sequence[Bench]) -> dict[str, Report]:
+    """Those of the plain proxy, if it is among the rows."""
     for bench in benches:
-        if isinstance(bench.server, Tandem) and bench.traffic == Traffic():
+        if bench.name == "tandem-memif" and isinstance(bench.server, Tandem):
             display.note(f"{bench.name}: measuring bytes a call, which takes 40 s")
             return {
                 "finished": footprint.finished_call(bench, bench.server),

@@ -74,6 +74,14 @@ def test_a_comparison_prints_the_ratios_to_kamailio_and_bytes_a_call(monkeypatch
     assert "Tandem keeps 700 bytes for each finished call." in outcome.text
 
 
+def test_a_comparison_weighs_the_plain_proxy_whichever_row_is_first(monkeypatch):
+    for name in ("finished_call", "established_call"):
+        monkeypatch.setattr(footprint, name, lambda bench, _: bench.name)
+    benches = [Bench(name, Tandem(CPUS[-1], CPUS[0], on_memif=True), CPUS[0])
+               for name in ("tandem-border", "tandem-memif")]
+    assert set(commands._footprints(benches).values()) == {"tandem-memif"}
+
+
 def test_a_comparison_starts_kamailio_and_tandem_in_turn(namespaces):
     figures = output_of([*LOADGEN, "compare", "--rows=kamailio-veth,tandem-memif", "--no-memory",
                          "--min-rate=100", "--max-rate=100", "--trial-duration=0.02",
