@@ -96,7 +96,7 @@ static int add_route(struct reading *reading, const char *written, struct route 
     for (const char *c = strcasecmp(written, "default") ? written : ""; *c; c++)
         if (!strchr(" -()", *c))
             writer_put_char(&prefix, *c);
-    const char *problem = prefix.cursor == text && strcasecmp(written, "default")
+    const char *problem = prefix.cursor == text && strcasecmp(written, "default") != 0
                               ? "has no digits"
                               : routes_add(reading->routes, writer_text(&prefix), route);
 
