@@ -233,7 +233,7 @@ def test_calls_survive_an_engine_that_hangs_and_it_is_cleaned_when_it_returns(la
     answer = connect(caller, callee, alice, bob)
     home, other = engines if bob.peer[1] in engines[0].ports else reversed(engines)
 
-    home.process.send_signal(signal.SIGSTOP)
+    home.process.freeze()
     caller.follow(answer, "UPDATE", 2, sdp_headers(), alice.sdp())
     callee.respond(bob.learn(callee.expect("UPDATE")), headers=sdp_headers(), body=bob.sdp("0"))
     alice.learn(caller.expect("200 UPDATE"))

@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import time
+from pathlib import Path
 
 # Only a failing test waits this long.
 PATIENCE = 30
@@ -42,6 +43,15 @@ class Process(subprocess.Popen):
 
     def wait_for_log(self, text, count=1):
         self.wait_until(lambda: self.log().count(text) >= count, f'"{text}" in the log')
+
+    def freeze(self):
+        """SIGSTOP. Its threads run on after the signal is sent, until one of them takes it."""
+        def states():
+            return {stat.read_text().rpartition(")")[2].split()[0]
+                    for stat in Path(f"/proc/{self.pid}/task").glob("*/stat")}
+
+        self.send_signal(signal.SIGSTOP)
+        self.wait_until(lambda: states() == {"T"}, "every thread to stop")
 
     def finish(self):
         """Waits for the exit status."""
