@@ -30,7 +30,30 @@ extern const char *const alarm_severity_names[];
 void alarms_init(struct alarms *alarms);
 void alarms_free(struct alarms *alarms);
 
-/* The id's name and source must outlive the alarm. Its subject and the text are copied. */
+/* The id's name must outlive the alarm. The rest is copied. */
 void alarms_raise(struct alarms *alarms, struct alarm_id id, enum alarm_severity severity,
                   const char *text);
 void alarms_clear(struct alarms *alarms, struct alarm_id id);
+
+/* A change that another core asks for. It is the last member of what carries it. */
+struct alarm_order {
+    const char *name;
+    enum alarm_severity severity;
+    bool clears;
+    char strings[]; /* the source, the subject and the text, each with its NUL */
+};
+
+/* `text` is absent to clear the alarm. */
+struct alarm_wish {
+    const char *name;
+    const char *source;
+    struct slice subject;
+    enum alarm_severity severity;
+    struct slice text;
+};
+
+/* Any core may call these two. */
+size_t alarm_order_size(const struct alarm_wish *wish);
+void alarm_order_fill(struct alarm_order *order, const struct alarm_wish *wish);
+
+void alarms_obey(struct alarms *alarms, const struct alarm_order *order);

@@ -22,6 +22,20 @@ uint32_t sip_message_cseq(const struct sip_message *message)
     return message->cseq;
 }
 
+unsigned sip_message_cause(const struct sip_message *message)
+{
+    struct sip_items reasons = sip_message_items(message, SIP_HEADER_REASON);
+    struct slice text;
+    uint32_t cause;
+
+    for (struct slice reason; sip_items_next(&reasons, &reason);)
+        if (slice_equal_nocase(sip_take(&reason, SIP_CLASS_TOKEN), SLICE("Q.850")) &&
+            sip_find_parameter(reason, SLICE("cause"), &text) &&
+            slice_to_number(text, SIP_GREATEST_CAUSE, &cause))
+            return cause;
+    return 0;
+}
+
 struct slice sip_header_get(const struct sip_message *message, const char *name, size_t index)
 {
     const struct sip_field *field = NULL;

@@ -11,10 +11,7 @@ enum {
 
 struct alarm_errand {
     struct errand errand;
-    struct alarm_id id;
-    enum alarm_severity severity;
-    const char *text; /* NULL to clear it */
-    char strings[];
+    struct alarm_order order;
 };
 
 struct schedule_errand {
@@ -61,32 +58,19 @@ int app_log(struct app_session *session, const char *format, ...)
 
 static void serve_alarm(const struct deployment *deployment, struct errand *errand)
 {
-    const struct alarm_errand *alarm = (void *)errand;
-
-    if (alarm->text)
-        alarms_raise(deployment->alarms, alarm->id, alarm->severity, alarm->text);
-    else
-        alarms_clear(deployment->alarms, alarm->id);
+    alarms_obey(deployment->alarms, &((struct alarm_errand *)errand)->order);
 }
 
 static int order_alarm(struct app_session *session, const char *name, struct slice subject,
                        enum alarm_severity severity, struct slice text)
 {
-    const size_t length = subject.length + text.length + 2;
+    const struct alarm_wish wish = {name, app_name(session), subject, severity, text};
     struct alarm_errand *alarm =
-        errand_create(session->container, sizeof(*alarm) + length, serve_alarm);
+        errand_create(session->container, sizeof(*alarm) + alarm_order_size(&wish), serve_alarm);
 
     if (!alarm)
         return -ENOMEM;
-    struct writer strings = writer_on(alarm->strings, length);
-
-    alarm->id = (struct alarm_id){name, app_name(session), strings.cursor};
-    writer_put(&strings, subject);
-    writer_put_char(&strings, '\0');
-    alarm->severity = severity;
-    alarm->text = text.data ? strings.cursor : NULL;
-    writer_put(&strings, text);
-    writer_put_char(&strings, '\0');
+    alarm_order_fill(&alarm->order, &wish);
     return 0;
 }
 

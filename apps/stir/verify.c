@@ -21,16 +21,6 @@ struct verify_settings {
     struct repository_settings repository;
 };
 
-static const char *parse_prefix(const char *text, void *value)
-{
-    return ip_prefix_parse(slice_of(text), value)
-               ? NULL
-               : "is not an address or a prefix; write one such as \"10.1.0.0/16\"";
-}
-
-static const struct setting_format prefix_format = {"prefix", sizeof(struct ip_prefix),
-                                                    parse_prefix};
-
 #define REPOSITORY(member, setting_kind)     \
     .name = #member, .kind = (setting_kind), \
     .offset = offsetof(struct verify_settings, repository.member)
@@ -48,7 +38,7 @@ static const struct setting settings_table[] = {
      .help = "Accept only certificates that name a service provider or numbers."},
     {REPOSITORY(https_authorities, SETTING_PATH),
      .help = "A PEM file of authorities for the servers of certificates, besides the system's."},
-    {REPOSITORY(allowed_networks, SETTING_PARSED), .format = &prefix_format, .list = true,
+    {REPOSITORY(allowed_networks, SETTING_PARSED), .format = &ip_network_format, .list = true,
      .help = "Private, loopback and other special addresses that certificates may come from."},
     {REPOSITORY(fetch_timeout_ms, SETTING_INTEGER), .fallback = "2000", .minimum = 100,
      .maximum = REPOSITORY_LONGEST_FETCH_MS,

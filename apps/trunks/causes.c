@@ -20,20 +20,6 @@ unsigned cause_of_status(unsigned status)
                : CAUSE_GREATEST; /* interworking, unspecified */
 }
 
-unsigned cause_in(const struct sip_message *response)
-{
-    struct slice reason;
-    struct slice text;
-    uint32_t cause;
-
-    for (size_t i = 0; (reason = sip_header_get_item(response, "Reason", i)).data; i++)
-        if (slice_equal_nocase(sip_take(&reason, SIP_CLASS_TOKEN), SLICE("Q.850")) &&
-            sip_find_parameter(reason, SLICE("cause"), &text) &&
-            slice_to_number(text, CAUSE_GREATEST, &cause))
-            return cause;
-    return 0;
-}
-
 int cause_set(struct sip_message *response, unsigned cause)
 {
     char text[sizeof("Q.850;cause=127")];

@@ -7,14 +7,11 @@ enum {
     CAUSE_NO_ROUTE = 3,
     CAUSE_NO_CIRCUIT = 34,
     CAUSE_NETWORK_OUT_OF_ORDER = 38,
-    CAUSE_GREATEST = 127,
+    CAUSE_GREATEST = SIP_GREATEST_CAUSE,
 };
 
 /* What gateways give for the status; 0 for one that is no end of a call, such as a challenge. */
 unsigned cause_of_status(unsigned status);
-
-/* The response's own, or 0. */
-unsigned cause_in(const struct sip_message *response);
 
 /* Replaces the response's Reason. */
 int cause_set(struct sip_message *response, unsigned cause);

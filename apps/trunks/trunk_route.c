@@ -168,7 +168,7 @@ static int pass_failure(const struct trunk_route_settings *settings, struct sip_
     struct sip_message *message = sip_response_message(response);
     const unsigned status = sip_response_status(response);
     const struct response_mapping *mapping = trunk_route_mapping(settings, status);
-    const unsigned given = cause_in(message);
+    const unsigned given = sip_message_cause(message);
     const unsigned usual = settings->add_reason ? cause_of_status(status) : 0;
     const unsigned cause = mapping && mapping->cause ? mapping->cause : given ? given : usual;
 

@@ -105,6 +105,13 @@ struct slice sip_message_method(const struct sip_message *message);
 
 uint32_t sip_message_cseq(const struct sip_message *message);
 
+enum {
+    SIP_GREATEST_CAUSE = 127
+};
+
+/* The Q.850 cause in its Reason (RFC 3326, RFC 6432), or 0. */
+unsigned sip_message_cause(const struct sip_message *message);
+
 /* The value of the header's line number `index`, from 0, as written; or SLICE_NONE. */
 struct slice sip_header_get(const struct sip_message *message, const char *name, size_t index);
 

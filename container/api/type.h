@@ -131,6 +131,9 @@ struct app_type {
     struct app_listeners listeners;
 };
 
+/* A format for SETTING_PARSED that stores a struct ip_prefix. */
+extern const struct setting_format ip_network_format;
+
 /* Formats for SETTING_PARSED that store a struct sip_uri: any URI, and one that can be sent to. */
 extern const struct setting_format app_uri_format;
 extern const struct setting_format app_hop_format;

@@ -1,10 +1,10 @@
 #include "container/overload/emergency.h"
 
+#include "container/api/trunk.h"
 #include "container/request.h"
 
-enum {
-    LONGEST_DIALLED = 4 * EMERGENCY_LONGEST_NUMBER /* with its escapes and separators */
-};
+_Static_assert((int)EMERGENCY_LONGEST_NUMBER <= (int)NUMBER_MAX_LENGTH,
+               "or it would never be matched");
 
 /* True if the text is the name, or the name and further labels after a dot. */
 static bool falls_under(struct slice text, struct slice name)
@@ -13,21 +13,14 @@ static bool falls_under(struct slice text, struct slice name)
            (text.length == name.length || text.data[name.length] == '.');
 }
 
-/* A dial string's context follows the number in the user part, as a tel URI's parameters do. */
-static bool dials_one_of(const struct emergency_settings *settings, struct slice user)
+static bool dials_one_of(const struct emergency_settings *settings, const struct sip_uri *uri)
 {
-    const char *parameters = slice_find(user, ';');
-    char text[LONGEST_DIALLED];
-    struct writer unescaped = writer_on(text, sizeof(text));
-    size_t length = 0;
+    struct number number;
 
-    sip_uri_unescape(&unescaped, parameters ? slice_between(user.data, parameters) : user);
-    /* RFC 3966 §5.1.1 */
-    for (const char *c = text; c < unescaped.cursor; c++)
-        if (*c != '-' && *c != '.' && *c != '(' && *c != ')')
-            text[length++] = *c;
-    for (size_t i = 0; !unescaped.overflow && i < settings->numbers.count; i++)
-        if (slice_equal((struct slice){text, length}, slice_of(settings->numbers.items[i])))
+    if (!number_of_uri(uri, &number))
+        return false;
+    for (size_t i = 0; i < settings->numbers.count; i++)
+        if (slice_equal(number_text(&number), slice_of(settings->numbers.items[i])))
             return true;
     return false;
 }
@@ -37,7 +30,7 @@ static bool names_emergency(const struct emergency_settings *settings, const str
 {
     if (uri->scheme == SIP_SCHEME_URN)
         return falls_under(uri->user, SLICE("service:sos"));
-    return settings->numbers.count > 0 && uri->user.data && dials_one_of(settings, uri->user);
+    return settings->numbers.count > 0 && dials_one_of(settings, uri);
 }
 
 /* RFC 4412 §3.1 */

@@ -57,7 +57,7 @@ void record_bye(const struct sip_request *bye)
     if (!bye->is_outgoing)
         note(bye->container, link->attempt, RECORD_BYE,
              bye->entry->sender == SIP_CALLER ? RECORD_CALLER : RECORD_CALLEE,
-             record_q850(bye->message));
+             sip_message_cause(bye->message));
     else if (!is_consequence(bye->container, link->attempt))
         note(bye->container, link->attempt, RECORD_BYE, RECORD_NODE, 0);
 }

@@ -9,24 +9,6 @@
 #include "sipstack/message/syntax.h"
 #include "sipstack/transaction/client.h"
 
-enum {
-    HIGHEST_Q850_CAUSE = 127
-};
-
-uint8_t record_q850(const struct sip_message *message)
-{
-    struct sip_items reasons = sip_message_items(message, SIP_HEADER_REASON);
-    struct slice text;
-    uint32_t cause;
-
-    for (struct slice reason; sip_items_next(&reasons, &reason);)
-        if (slice_equal_nocase(sip_take(&reason, SIP_CLASS_TOKEN), SLICE("Q.850")) &&
-            sip_find_parameter(reason, SLICE("cause"), &text) &&
-            slice_to_number(text, HIGHEST_Q850_CAUSE, &cause))
-            return cause;
-    return 0;
-}
-
 static uint64_t now_of(const struct container *container)
 {
     return runtime_now(container->stack.runtime);
@@ -291,7 +273,7 @@ void record_cancel(const struct sip_request *invite, const struct sip_message *c
     struct call_attempt *attempt = record_attempt_of(invite);
 
     if (attempt && attempt->origin == invite && !attempt->facts.status)
-        attempt->facts.q850 = record_q850(cancel);
+        attempt->facts.q850 = sip_message_cause(cancel);
 }
 
 static void note_branch(struct call_attempt *attempt, const struct branch *branch,
@@ -430,7 +412,7 @@ void record_response(struct sip_request *request, const struct sip_response *res
         return;
     } else if (sip_status_is_failure(status)) {
         note_failure(attempt, request, status_sent(request, response),
-                     record_q850(response->message));
+                     sip_message_cause(response->message));
     } else if (!facts->has_rung) {
         facts->has_rung = true;
         facts->ring_ms = now_of(request->container);

@@ -52,6 +52,3 @@ struct call_attempt *record_attempt_of(const struct sip_request *request);
 
 /* One of an attempt's ties has gone. It is over if that was the last. */
 void record_untie(struct container *container, struct call_attempt *attempt);
-
-/* The Q.850 cause in a message's Reason (RFC 3326, RFC 6432), or 0. */
-uint8_t record_q850(const struct sip_message *message);

@@ -34,10 +34,7 @@ struct service {
 
 struct alarm_message {
     struct chute_link link;
-    struct alarm_id id;
-    enum alarm_severity severity;
-    const char *text; /* NULL to clear it */
-    char strings[];
+    struct alarm_order order;
 };
 
 const void *service_settings(const struct service *service)
@@ -135,19 +132,12 @@ void service_count(struct service *service, size_t counter, int64_t amount)
 static int post_alarm(struct service *service, const char *name, struct slice subject,
                       enum alarm_severity severity, struct slice text)
 {
-    const size_t length = subject.length + text.length + 2;
-    struct alarm_message *message = calloc(1, sizeof(*message) + length);
+    const struct alarm_wish wish = {name, service->application->name, subject, severity, text};
+    struct alarm_message *message = malloc(sizeof(*message) + alarm_order_size(&wish));
 
     if (!message)
         return -ENOMEM;
-    struct writer strings = writer_on(message->strings, length);
-
-    message->id = (struct alarm_id){name, service->application->name, strings.cursor};
-    writer_put(&strings, subject);
-    writer_put_char(&strings, '\0');
-    message->severity = severity;
-    message->text = text.data ? strings.cursor : NULL;
-    writer_put(&strings, text);
+    alarm_order_fill(&message->order, &wish);
     if (chute_add(&service->tasks->alarm_messages, &message->link))
         mailbox_ring(&service->tasks->dataplane->control);
     return 0;
@@ -172,10 +162,7 @@ void services_apply_alarms(void *context)
         struct alarm_message *message = (struct alarm_message *)link;
 
         next = link->next;
-        if (message->text)
-            alarms_raise(tasks->deployment->alarms, message->id, message->severity, message->text);
-        else
-            alarms_clear(tasks->deployment->alarms, message->id);
+        alarms_obey(tasks->deployment->alarms, &message->order);
         free(message);
     }
 }

@@ -27,16 +27,6 @@ struct trunk_sources {
     struct source items[]; /* in the order of compare_sources() */
 };
 
-static struct ip_prefix network_of(const struct ip_address *address, unsigned length)
-{
-    struct ip_prefix prefix = {.length = length};
-
-    memcpy(prefix.address.bytes, address->bytes, length / 8);
-    if (length % 8)
-        prefix.address.bytes[length / 8] = address->bytes[length / 8] & 0xff00 >> length % 8;
-    return prefix;
-}
-
 static int compare_prefixes(const struct ip_prefix *a, const struct ip_prefix *b)
 {
     return b->length - a->length ?: memcmp(&a->address, &b->address, sizeof(a->address));
@@ -60,8 +50,8 @@ static void add_sources(struct trunk_sources *sources, const struct trunk *trunk
     for (size_t i = 0; i < trunk->networks.count; i++) {
         const struct ip_prefix *network = &trunk->networks.items[i];
 
-        sources->items[sources->count++] =
-            (struct source){network_of(&network->address, network->length), 0, trunk, network};
+        sources->items[sources->count++] = (struct source){
+            ip_prefix_around(&network->address, network->length), 0, trunk, network};
     }
     for (size_t i = 0; i < trunk->peers.count; i++) {
         const struct sip_hop *hop = &trunk->peers.items[i].hop;
@@ -130,7 +120,7 @@ struct run {
 static struct run find_run(const struct trunk_sources *sources, const struct ip_address *address,
                            unsigned length)
 {
-    const struct ip_prefix wanted = network_of(address, length);
+    const struct ip_prefix wanted = ip_prefix_around(address, length);
     const struct source *limit = sources->items + sources->count;
     struct run run = {sources->items, limit};
 

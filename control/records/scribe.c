@@ -2,12 +2,12 @@
 
 #include <errno.h>
 #include <pthread.h>
-#include <signal.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <sys/param.h>
 #include <unistd.h>
 
+#include "container/tasks/thread.h"
 #include "control/records/file.h"
 
 enum {
@@ -184,21 +184,6 @@ static void destroy(struct scribe *scribe)
 }
 
 /* It takes no signals, and has the control lcore's CPU. */
-static int start_thread(struct scribe *scribe)
-{
-    sigset_t all;
-    sigset_t before;
-
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
-    const int error = pthread_create(&scribe->thread, NULL, run, scribe);
-
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
-    if (!error)
-        pthread_setname_np(scribe->thread, "records");
-    return -error;
-}
-
 int scribe_start(const struct records_settings *settings, const struct record_style *style,
                  unsigned queue_count, struct scribe **started)
 {
@@ -220,7 +205,7 @@ int scribe_start(const struct records_settings *settings, const struct record_st
         error = record_queue_open(&scribe->queues[i],
                                   ((size_t)settings->buffer_mb << 20) / queue_count);
     if (!error)
-        error = start_thread(scribe);
+        error = thread_start(&scribe->thread, "records", NULL, run, scribe);
     if (error)
         destroy(scribe);
     else
