@@ -12,11 +12,11 @@ add_project_arguments(
   '-Wshadow', '-Wstrict-prototypes', '-Wmissing-prototypes', '-Wvla',
   language: 'c')
 
-# Left to itself, gcc clears a small struct with `rep stos`, which costs more than filling it.
+# With the tuning that DPDK's flags imply, gcc clears a small struct with `rep stos`, which costs more
+# than filling it. -mmemset-strategy would say so directly, but is lost in link-time optimisation.
 add_project_arguments(
   meson.get_compiler('c').get_supported_arguments(
-    '-mmemset-strategy=vector_loop:256:noalign,libcall:-1:noalign',
-    '-mmemcpy-strategy=vector_loop:256:noalign,libcall:-1:noalign', '-fno-plt',
+    '-mtune=icelake-server', '-mstringop-strategy=libcall', '-fno-plt',
     '-fno-semantic-interposition', '--param=inline-unit-growth=150'),
   language: 'c')
 

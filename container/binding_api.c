@@ -17,7 +17,6 @@ struct change_errand {
     int error;
     bool is_tied; /* some binding ends with the request's connection */
     uint32_t silence_s;
-    struct sip_request *request;
     uint8_t user_length;
     max_align_t account[]; /* holds the copies of the address and the changes */
 };
@@ -189,9 +188,9 @@ static void finish_change(struct container *container, struct errand *errand)
     if (!change->error)
         sip_stack_count(&container->stack, SIP_COUNT_REGISTRATIONS);
     if (!change->error && change->is_tied)
-        sip_request_watch_flow(change->request, change->silence_s);
-    change->request->tickets--;
-    dispatch_bindings(change->request, &aor, change->error);
+        sip_request_watch_flow(change->errand.request, change->silence_s);
+    change->errand.request->tickets--;
+    dispatch_bindings(change->errand.request, &aor, change->error);
 }
 
 int bindings_change(struct sip_request *request, const struct aor *aor,
@@ -232,7 +231,7 @@ int bindings_change(struct sip_request *request, const struct aor *aor,
     change->errand.account_hash = directory_hash(container->deployment->directory, aor_text(aor));
     change->registration = registration;
     change->silence_s = order->silence_s;
-    change->request = request;
+    change->errand.request = request;
     change->user_length = aor->user_length;
     change->is_tied = false;
     for (size_t i = 0; i < order->count; i++)

@@ -133,6 +133,7 @@ int container_open(struct container *container, const struct container_plan *pla
         .catch_up = admission_catch_up,
         .dialog_ending = path_ending,
         .dialog_freeing = path_freeing,
+        .foresee_requests = admission_foresee,
         .foresee_credentials = foresight_accounts,
         .foresee_owners = foresight_branches,
         .foresee_dialogs = foresight_dialogs,

@@ -4,12 +4,13 @@
 
 #include "container/container.h"
 #include "container/directory/directory.h"
+#include "container/foresight.h"
 #include "dataplane/runtime/prefetch.h"
 
 enum {
     LARGE_BATCH = 8,
     GROUP = 16,
-    USUAL_BYTES = 6 * PREFETCH_LINE,
+    USUAL_BYTES = 8 * PREFETCH_LINE,
     LONGEST_LINE = 1024,
 };
 
@@ -75,6 +76,17 @@ static size_t look_ahead(const struct deployment *deployment, const struct erran
     return count;
 }
 
+static void foresee_requests(const struct errand *errand)
+{
+    const struct sip_request *requests[GROUP];
+    size_t count = 0;
+
+    for (size_t i = 0; errand && i < GROUP; errand = STAILQ_NEXT(errand, link), i++)
+        if (errand->request)
+            requests[count++] = errand->request;
+    foresight_answers(requests, count);
+}
+
 static void open_returned(void *recipient, struct letter *letter)
 {
     struct container *container = recipient;
@@ -83,8 +95,10 @@ static void open_returned(void *recipient, struct letter *letter)
     size_t count = 0;
 
     for (struct errand *errand; (errand = STAILQ_FIRST(&batch->errands)); count++) {
-        if (count == foreseen)
+        if (count == foreseen) {
             foreseen += look_ahead(container->deployment, errand);
+            foresee_requests(errand);
+        }
         STAILQ_REMOVE_HEAD(&batch->errands, link);
         if (errand->finish)
             errand->finish(container, errand);

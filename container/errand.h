@@ -14,11 +14,13 @@
 
 struct container;
 struct deployment;
+struct sip_request;
 
 /* The first member of each kind. */
 struct errand {
     STAILQ_ENTRY(errand) link;
-    uint64_t account_hash; /* of the account that both lcores will read, or 0 */
+    uint64_t account_hash;       /* of the account that both lcores will read, or 0 */
+    struct sip_request *request; /* that waits for it, or NULL */
     /* On the control lcore. */
     void (*serve)(const struct deployment *deployment, struct errand *errand);
     /* Back on the worker, which then frees it. May be NULL. */

@@ -8,6 +8,7 @@
 
 enum {
     SERVER_BYTES = 2 * PREFETCH_LINE,
+    ECHOED_BYTES = 5 * PREFETCH_LINE, /* where the headers that a response repeats usually lie */
     /* A message with its list of fields, from which the first stop builds responses. */
     LISTED_MESSAGE_BYTES = sizeof(struct sip_message) + 12 * sizeof(struct sip_field),
 };
@@ -52,6 +53,20 @@ static void prefetch_around_session(const struct sip_session *sip)
 {
     prefetch(sip->app, sizeof(*sip->app));
     prefetch(sip->details, sizeof(*sip->details));
+}
+
+void foresight_answers(const struct sip_request *const *requests, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        prefetch(requests[i], sizeof(*requests[i]) + sizeof(struct request_entry));
+    for (size_t i = 0; i < count; i++)
+        prefetch_around_request(requests[i]);
+    for (size_t i = 0; i < count; i++) {
+        if (requests[i]->session)
+            prefetch_around_session(requests[i]->session);
+        if (requests[i]->message)
+            prefetch(requests[i]->message->start_line.data, ECHOED_BYTES);
+    }
 }
 
 /* Each round moves every chain one stop upstream. */

@@ -218,18 +218,18 @@ static enum sip_reason receive_untracked(struct container *container,
                                          const struct route_popped *popped)
 {
     const enum route_token token = popped->validity;
+    const bool has_own_tag = sip_reply_made_tag(&container->stack, arrival->request);
     struct route_hop next;
 
     /* It is for a failure that was sent without a transaction, such as a challenge. */
-    if (arrival->request->method == SIP_METHOD_ACK && access_knows_subscribers(container) &&
-        sip_reply_made_tag(&container->stack, arrival->request))
+    if (has_own_tag && arrival->request->method == SIP_METHOD_ACK)
         return SIP_REASON_NONE;
-    if (token == ROUTE_TOKEN_VALID && !sip_reply_made_tag(&container->stack, arrival->request) &&
+    if (token == ROUTE_TOKEN_VALID && !has_own_tag &&
         recovery_aim(container, arrival->request, entry, popped->token))
         return start_forwarding(container, arrival, entry, NULL);
     if (!entry->is_trusted)
         return token == ROUTE_TOKEN_VALID ? SIP_REASON_NO_DIALOG : SIP_REASON_UNTRUSTED;
-    if (sip_reply_made_tag(&container->stack, arrival->request))
+    if (has_own_tag)
         return SIP_REASON_NO_DIALOG;
     if (token == ROUTE_TOKEN_NONE &&
         (route_next_hop(container->stack.node, arrival->request, &next) || !next.hop.is_numeric))

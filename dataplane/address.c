@@ -5,14 +5,21 @@
 /* Takes one to three digits. Returns more than an octet holds if there is none. */
 static inline unsigned take_octet(const char **cursor, const char *end)
 {
-    unsigned octet = 0;
-    unsigned count = 0;
+    const char *at = *cursor;
+    unsigned octet = at < end ? (unsigned char)*at - '0' : 10;
+    unsigned digit;
 
-    for (unsigned digit; count < 3 && *cursor < end && (digit = **cursor - '0') <= 9; ++*cursor) {
+    if (octet > 9)
+        return UINT8_MAX + 1;
+    if (++at < end && (digit = (unsigned char)*at - '0') <= 9) {
         octet = octet * 10 + digit;
-        count++;
+        if (++at < end && (digit = (unsigned char)*at - '0') <= 9) {
+            octet = octet * 10 + digit;
+            at++;
+        }
     }
-    return count > 0 ? octet : UINT8_MAX + 1;
+    *cursor = at;
+    return octet;
 }
 
 static bool parse_v4(struct slice text, struct ip_address *address)

@@ -110,6 +110,7 @@ struct sip_user {
     void (*dialog_ending)(void *context, struct sip_dialog *dialog);
     void (*dialog_freeing)(void *context, struct sip_dialog *dialog);
     /* These only prefetch, for up to FLOW_BURST calls to come. They may overwrite the array. */
+    void (*foresee_requests)(void *context, const uint64_t *key_hashes, size_t count);
     void (*foresee_credentials)(void *context, const struct sip_message **requests, size_t count);
     void (*foresee_owners)(void **owners, size_t count);
     void (*foresee_dialogs)(struct sip_dialog **dialogs, size_t count);

@@ -26,10 +26,11 @@ size_t account_size(size_t address_length, const struct binding *bindings, size_
 
 static void keep(struct slice *text, char **room)
 {
-    if (text->length > 0)
-        memcpy(*room, text->data, text->length);
-    text->data = text->length > 0 ? *room : NULL;
-    *room += text->length;
+    const struct slice original = *text;
+
+    text->data = original.length > 0 ? *room : NULL;
+    if (original.length > 0)
+        *room = slice_copy(*room, original);
 }
 
 void account_fill(struct account *account, struct slice address, const struct profile *profile,

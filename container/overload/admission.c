@@ -87,6 +87,14 @@ static struct waiting_requests *bucket_of(struct admission *admission, uint64_t 
     return &admission->by_transaction[key_hash % ADMISSION_BUCKETS];
 }
 
+void admission_foresee(void *context, const uint64_t *key_hashes, size_t count)
+{
+    struct admission *admission = &((struct container *)context)->admission;
+
+    for (size_t i = 0; admission->defers && i < count; i++)
+        prefetch(bucket_of(admission, key_hashes[i]), 1);
+}
+
 static bool is_waiting(struct admission *admission, uint64_t key_hash, enum sip_method method)
 {
     const struct waiting_request *waiting;
@@ -158,8 +166,6 @@ static void defer(struct container *container, const struct sip_arrival *arrival
 
 void admission_receive(struct container *container, const struct sip_arrival *arrival)
 {
-    if (refusal_absorbs(container, arrival->request))
-        return;
     if (container->admission.defers && !goes_first(container, arrival))
         defer(container, arrival);
     else

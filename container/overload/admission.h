@@ -23,7 +23,6 @@ struct admission {
     bool defers; /* it has been behind for more than a moment, or the line is not empty */
     uint64_t behind_since;
     uint64_t shedding_until;
-    uint64_t acks_expected_until;
     STAILQ_HEAD(, waiting_request) line;
     struct counter waiting;
     struct counter delay_ms; /* of the first in line */
@@ -34,6 +33,9 @@ struct admission {
 
 /* Serves a request now, puts it in line, or refuses it. */
 void admission_receive(struct container *container, const struct sip_arrival *arrival);
+
+/* As `foresee_requests` in struct sip_user. */
+void admission_foresee(void *container, const uint64_t *key_hashes, size_t count);
 
 /* As `catch_up` in struct flow_user. */
 unsigned admission_catch_up(void *container, bool is_behind);

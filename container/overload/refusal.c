@@ -29,7 +29,8 @@ static void add_retry_after(struct sip_message *response, uint32_t seconds)
     struct writer value = writer_on(text, sizeof(text));
 
     writer_put_number(&value, seconds);
-    sip_message_append(response, SLICE("Retry-After"), writer_text(&value));
+    sip_message_append_own(response, SIP_HEADER_RETRY_AFTER, (struct slice[]){writer_text(&value)},
+                           1);
 }
 
 /* The refusal stands without what is added to it, should there be no memory for that. */
@@ -40,10 +41,8 @@ unsigned refusal_send(struct container *container, const struct sip_message *req
     const struct refusal_settings *refusal = choose(settings, request->method_name);
     const uint32_t least_s = refusal->retry_after_s ?: settings->retry_after_s;
     struct sip_stack *stack = &container->stack;
-    struct sip_message *response = sip_reply_build_refusal(stack, request, reason);
+    struct sip_message *response = sip_reply_build_shedding(stack, request, reason);
 
-    container->admission.acks_expected_until =
-        runtime_now(stack->runtime) + sip_timeout_ms(container_settings(container));
     if (!response)
         return refusal->code;
     if (refusal->code != response->status)
@@ -57,11 +56,4 @@ unsigned refusal_send(struct container *container, const struct sip_message *req
     sip_send_response(stack, reply, response);
     sip_message_release(response);
     return refusal->code;
-}
-
-bool refusal_absorbs(const struct container *container, const struct sip_message *request)
-{
-    return request->method == SIP_METHOD_ACK &&
-           runtime_now(container->stack.runtime) < container->admission.acks_expected_until &&
-           sip_reply_made_tag(&container->stack, request);
 }

@@ -7,6 +7,3 @@
  * status. */
 unsigned refusal_send(struct container *container, const struct sip_message *request,
                       const struct flow *reply, enum sip_reason reason);
-
-/* True if the request is the ACK for such an answer, and so needs nothing more. */
-bool refusal_absorbs(const struct container *container, const struct sip_message *request);

@@ -1,40 +1,41 @@
 #include "dataplane/net/checksum.h"
 
-#include <string.h>
-
 typedef uint32_t lanes __attribute__((vector_size(32)));
+typedef uint32_t half_lanes __attribute__((vector_size(16)));
 
-/* 65,535 bytes are too few to overflow a 32-bit lane that gains two 16-bit words a step. */
+/* From offset N, a block has N bytes of ones at its end. */
+static const uint8_t last_bytes[2 * sizeof(lanes)] = {[sizeof(lanes)... 2 * sizeof(lanes) - 1] =
+                                                          0xff};
+
+/*
+ * For an even length of a block or more. A lane of `whole` adds pairs of words, and overflows;
+ * taking away the high words leaves the sum of the low ones, which 65,535 bytes are too few to
+ * overflow.
+ */
 #if defined(__x86_64__)
 __attribute__((target_clones("avx2", "default")))
 #endif
-uint16_t
-checksum_add(uint64_t initial, const void *data, size_t length)
+uint32_t
+checksum_add_blocks(const char *bytes, size_t length)
 {
-    const unsigned char *bytes = data;
-    uint64_t sum = (initial >> 32) + (uint32_t)initial;
+    const char *const last = bytes + length - sizeof(lanes);
+    lanes whole;
+    lanes block;
 
-    if (length >= sizeof(lanes)) {
-        lanes sums = {0};
+    memcpy(&whole, last, sizeof(whole));
+    memcpy(&block, last_bytes + (length - 1) % sizeof(lanes) + 1, sizeof(block));
+    whole &= block;
+    lanes high = whole >> 16;
 
-        for (lanes block; length >= sizeof(block);
-             bytes += sizeof(block), length -= sizeof(block)) {
-            memcpy(&block, bytes, sizeof(block));
-            sums += (block >> 16) + (block & 0xffff);
-        }
-        for (size_t i = 0; i < sizeof(lanes) / sizeof(uint32_t); i++)
-            sum += sums[i];
+#pragma GCC unroll 2
+    for (; bytes < last; bytes += sizeof(block)) {
+        memcpy(&block, bytes, sizeof(block));
+        whole += block;
+        high += block >> 16;
     }
-    for (uint32_t word; length >= sizeof(word); bytes += sizeof(word), length -= sizeof(word)) {
-        memcpy(&word, bytes, sizeof(word));
-        sum += word;
-    }
-    for (size_t i = 0; i < length; i++)
-        sum +=
-            (uint32_t)bytes[i] << (__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ ? i % 2 : 1 - i % 2) *
-                                      8;
+    const lanes sums = whole - (high << 16) + high;
+    const half_lanes halves = __builtin_shufflevector(sums, sums, 0, 1, 2, 3) +
+                              __builtin_shufflevector(sums, sums, 4, 5, 6, 7);
 
-    sum = (sum & 0xffff) + (sum >> 16 & 0xffff) + (sum >> 32);
-    sum = (sum & 0xffff) + (sum >> 16);
-    return sum + (sum >> 16);
+    return halves[0] + halves[1] + halves[2] + halves[3];
 }

@@ -45,14 +45,35 @@ static inline struct slice slice_head(struct slice slice, size_t count)
     return (struct slice){slice.data, count < slice.length ? count : slice.length};
 }
 
+/* Compares `width` bytes at each end of two texts, which have from one to two times as many. */
+static inline bool slice_equal_ends(struct slice a, const char *b, size_t width)
+{
+    return memcmp(a.data, b, width) == 0 &&
+           memcmp(slice_end(a) - width, b + a.length - width, width) == 0;
+}
+
+/* Most of what is compared is too short to be worth a call. */
 static inline bool slice_equal(struct slice a, struct slice b)
 {
-    return a.length == b.length && (a.length == 0 || memcmp(a.data, b.data, a.length) == 0);
+    if (a.length != b.length)
+        return false;
+    if (__builtin_constant_p(a.length) || a.length > 32 || a.length < 8)
+        return a.length == 0 || memcmp(a.data, b.data, a.length) == 0;
+    return a.length > 16 ? slice_equal_ends(a, b.data, 16) : slice_equal_ends(a, b.data, 8);
 }
 
 static inline bool slice_starts_with(struct slice slice, struct slice start)
 {
     return slice.length >= start.length && memcmp(slice.data, start.data, start.length) == 0;
+}
+
+/* Removes `start` from the front of the slice, if it is there. */
+static inline bool slice_take(struct slice *slice, struct slice start)
+{
+    if (!slice_starts_with(*slice, start))
+        return false;
+    *slice = slice_after(*slice, start.length);
+    return true;
 }
 
 static inline char ascii_lower(char c)
@@ -64,8 +85,7 @@ static inline bool slice_equal_nocase(struct slice a, struct slice b)
 {
     if (a.length != b.length)
         return false;
-    if (b.length >= (__builtin_constant_p(b.length) ? 1 : 4) &&
-        memcmp(a.data, b.data, b.length) == 0)
+    if (b.length >= (__builtin_constant_p(b.length) ? 1 : 8) && slice_equal(b, a))
         return true;
     for (size_t i = 0; i < a.length; i++)
         if (a.data[i] != b.data[i] && ascii_lower(a.data[i]) != ascii_lower(b.data[i]))

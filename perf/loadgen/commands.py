@@ -203,8 +203,7 @@ def _overload(bench: Bench, arguments: Namespace, rate: int) -> Peak:
 
 def _measure_row(bench: Bench, arguments: Namespace, earlier: Mapping[str, Peak]) -> Peak:
     row = ROWS[bench.name]
-    arguments = Namespace(**{**vars(arguments), "hold": max(arguments.hold, row.least_hold),
-                             "duration": arguments.duration * row.duration_share})
+    arguments = Namespace(**{**vars(arguments), "hold": max(arguments.hold, row.least_hold)})
     if bench.name == rows.OVERLOAD:
         return _overload(bench, arguments, *rows.derived_rates(bench.name, earlier))
     if row.shares:

@@ -43,7 +43,6 @@ class Row:
     shares: tuple[float, ...] = ()
     base: str = TCP
     least_hold: float = 0
-    duration_share: float = 1
 
 
 # Rows come straight after the row that they are divided by, as machines drift.
@@ -60,8 +59,7 @@ ROWS = {
     "tandem-b2bua": Row("tandem-b2bua", Guess(82_000, 0.93)),
     "tandem-chain": Row("tandem-chain", Guess(117_000, 0.93)),
     "tandem-asking": Row("tandem-asking", Guess(125_000, 0.93)),
-    # A shorter trial can only overstate the capacity, which makes the next row's mark harder.
-    SLOW: Row(SLOW, Guess(28_000, 0.97), least_hold=1, duration_share=0.25),
+    SLOW: Row(SLOW, Guess(15_000, 0.93), least_hold=1),
     OVERLOAD: Row(SLOW, shares=(2,), base=SLOW, least_hold=1),
     REGISTER_BASELINE: Row(REGISTER_BASELINE, Guess(28_000, 0.95), Traffic(workload=REGISTER)),
     REGISTRAR: Row(REGISTRAR, Guess(215_000, 0.93), Traffic(workload=REGISTER)),

@@ -67,8 +67,8 @@ ASKING = Service(
 REGISTRAR = Service(
     applications='{ name = "registrar"; type = "registrar"; }',
     router='rules = { REGISTER = [ "registrar" ]; };',
-    # Kamailio sheds nothing either, and a request that waits in line costs more to serve.
-    more="overload = { queue_delay_ms = 0; };",
+    # Kamailio sheds nothing either, and offers only MD5.
+    more='overload = { queue_delay_ms = 0; }; authentication = { algorithms = "md5"; };',
     generator_flag=PHONE_ARGUMENT,
     bytes_a_finished_call=512,
 )

@@ -35,11 +35,36 @@ static int take_name_and_uri(struct slice *rest, struct sip_address *address)
 
 static bool has_scheme(struct slice uri)
 {
-    return slice_starts_with(uri, SLICE("sip:")) ||
-           (sip_take(&uri, SIP_CLASS_TOKEN).length > 0 && sip_take_char(&uri, ':'));
+    return sip_take(&uri, SIP_CLASS_TOKEN).length > 0 && sip_take_char(&uri, ':');
 }
 
-int sip_address_parse(struct slice value, struct sip_address *address)
+/* The usual address is <sip:...>, perhaps after a quoted name and a space, and before a tag. */
+static bool parse_usual(struct slice rest, struct sip_address *address)
+{
+    struct slice name = SLICE_NONE;
+    struct slice tag = SLICE_NONE;
+
+    if (rest.length > 0 && *rest.data == '"' &&
+        (!(name = sip_take_quoted(&rest)).data || !sip_take_char(&rest, ' ')))
+        return false;
+    const char *close = slice_starts_with(rest, SLICE("<sip:")) ? slice_find(rest, '>') : NULL;
+
+    if (!close || (unsigned char)close[-1] <= ' ')
+        return false;
+    const struct slice parameters = slice_between(close + 1, slice_end(rest));
+    struct slice unread = parameters;
+
+    if (unread.length > 0 &&
+        (!sip_take_usual_parameter(&unread, SLICE(";tag="), &tag) || unread.length > 0))
+        return false;
+    *address = (struct sip_address){.display_name = name,
+                                    .uri = slice_between(rest.data + 1, close),
+                                    .parameters = parameters,
+                                    .tag = tag};
+    return true;
+}
+
+static int parse_with_care(struct slice value, struct sip_address *address)
 {
     struct slice rest = sip_trim(value);
     struct sip_parameter parameter;
@@ -53,6 +78,11 @@ int sip_address_parse(struct slice value, struct sip_address *address)
         if (!address->tag.data && slice_equal_nocase(parameter.name, SLICE("tag")))
             address->tag = parameter.value;
     return error == -ENOENT ? 0 : error;
+}
+
+int sip_address_parse(struct slice value, struct sip_address *address)
+{
+    return parse_usual(value, address) ? 0 : parse_with_care(value, address);
 }
 
 int sip_address_q(const struct sip_address *address)

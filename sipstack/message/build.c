@@ -28,13 +28,16 @@ int sip_build_no_body(struct sip_message *message)
 static int share_fields(struct sip_message *message, const struct sip_message *origin,
                         uint64_t once, uint64_t all)
 {
-    for (size_t i = 0; i < origin->field_count; i++) {
-        uint64_t bit = UINT64_C(1) << origin->fields[i].id;
-        int error = (once | all) & bit ? sip_message_share_field(message, &origin->fields[i]) : 0;
+    const struct sip_field *const end = origin->fields + origin->field_count;
+    uint64_t wanted = once | all;
 
+    for (const struct sip_field *field = origin->fields; field < end; field++) {
+        if (!(wanted >> field->id & 1))
+            continue;
+        int error = sip_message_share_field(message, field);
         if (error)
             return error;
-        once &= ~bit;
+        wanted &= ~(once & UINT64_C(1) << field->id);
     }
     return sip_build_no_body(message);
 }

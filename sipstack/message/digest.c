@@ -40,6 +40,17 @@ static struct slice *place_of(struct sip_digest *digest, struct slice name)
     return NULL;
 }
 
+/* The usual name is in lower case, with "=" straight after it. */
+static struct slice *take_usual_name(struct slice *rest, struct sip_digest *digest)
+{
+#define X(member)                             \
+    if (slice_take(rest, SLICE(#member "="))) \
+        return &digest->member;
+    PARAMETERS(X)
+#undef X
+    return NULL;
+}
+
 static struct slice take_value(struct slice *rest)
 {
     if (rest->length == 0 || *rest->data != '"')
@@ -54,14 +65,23 @@ int sip_digest_parse(struct slice value, struct sip_digest *digest)
     struct slice algorithm = SLICE_NONE;
 
     *digest = (struct sip_digest){0};
-    if (!slice_equal_nocase(sip_take_long(&value, SIP_CLASS_TOKEN), SLICE("Digest")))
+    if (!slice_take(&value, SLICE("Digest ")) &&
+        !slice_equal_nocase(sip_take(&value, SIP_CLASS_TOKEN), SLICE("Digest")))
         return -EBADMSG;
     sip_take(&value, SIP_CLASS_SPACE);
     do {
-        const struct slice name = sip_take_long(&value, SIP_CLASS_TOKEN);
-        const struct slice text = sip_take_separator(&value, '=') ? take_value(&value) : SLICE_NONE;
-        struct slice *place =
-            slice_equal_nocase(name, SLICE("algorithm")) ? &algorithm : place_of(digest, name);
+        struct slice *place = take_usual_name(&value, digest);
+
+        if (!place) {
+            const struct slice name = sip_take_long(&value, SIP_CLASS_TOKEN);
+
+            if (!sip_take_separator(&value, '='))
+                return -EBADMSG;
+            place =
+                slice_equal_nocase(name, SLICE("algorithm")) ? &algorithm : place_of(digest, name);
+        }
+        sip_take(&value, SIP_CLASS_SPACE);
+        const struct slice text = take_value(&value);
 
         if (!text.data || (place && place->data))
             return -EBADMSG;

@@ -145,7 +145,14 @@ int sip_message_append_own(struct sip_message *message, enum sip_header header,
 
 int sip_message_share_field(struct sip_message *message, const struct sip_field *field)
 {
-    return insert_field(message, message->field_count, *field);
+    const size_t count = message->field_count;
+
+    if (count >= message->field_capacity || count >= SIP_MAX_FIELDS)
+        return insert_field(message, count, *field);
+    message->headers |= UINT64_C(1) << field->id;
+    message->fields[count] = *field;
+    message->field_count = count + 1;
+    return 0;
 }
 
 int sip_message_replace(struct sip_message *message, struct sip_field *field,

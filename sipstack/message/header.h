@@ -43,6 +43,7 @@
     X(REQUEST_DISPOSITION, "Request-Disposition", 'd') \
     X(REQUIRE, "Require", 0)                           \
     X(RESOURCE_PRIORITY, "Resource-Priority", 0)       \
+    X(RETRY_AFTER, "Retry-After", 0)                   \
     X(RSEQ, "RSeq", 0)                                 \
     X(SESSION_EXPIRES, "Session-Expires", 'x')         \
     X(SUBJECT, "Subject", 's')                         \
@@ -50,6 +51,7 @@
     X(SUPPORTED, "Supported", 'k')                     \
     X(TIMESTAMP, "Timestamp", 0)                       \
     X(USER_AGENT, "User-Agent", 0)                     \
+    X(WARNING, "Warning", 0)                           \
     X(WWW_AUTHENTICATE, "WWW-Authenticate", 0)
 
 enum sip_header {
@@ -72,8 +74,8 @@ enum {
 };
 
 /*
- * A shortcut for the usual line, which starts with a short known name and its colon. Returns the
- * name's length, or 0 if the line has to be read with care.
+ * A shortcut for the usual line, which starts with a short known name, a colon and a space. Returns
+ * their length, or 0 if the line has to be read with care.
  */
 size_t sip_header_at(const char block[SIP_HEADER_BLOCK], enum sip_header *header);
 

@@ -13,20 +13,21 @@ enum step {
 
 /* Takes the physical line from `start` up to `end`, whose last byte is an LF. */
 static ALWAYS_INLINE enum step take_line(struct slice text, size_t start, size_t end,
-                                         struct sip_lines *lines)
+                                         struct sip_lines *lines, size_t *count)
 {
-    if (end - start == 1 || (end - start == 2 && text.data[start] == '\r')) {
+    if (end - start <= 2 && (end - start == 1 || text.data[start] == '\r')) {
         lines->body = end;
         lines->fault = SIP_LINES_OK;
         return DONE;
     }
-    if (lines->count > 0 && end < text.length && (text.data[end] == ' ' || text.data[end] == '\t'))
+    if (end < text.length && (unsigned char)text.data[end] <= ' ' && *count > 0 &&
+        (text.data[end] == ' ' || text.data[end] == '\t'))
         return GO_ON;
-    if (lines->count == 1 + SIP_MAX_HEADERS) {
+    if (*count == 1 + SIP_MAX_HEADERS) {
         lines->fault = SIP_LINES_TOO_MANY;
         return DONE;
     }
-    lines->ends[lines->count++] = end;
+    lines->ends[(*count)++] = end;
     return GO_ON;
 }
 
@@ -34,11 +35,11 @@ static ALWAYS_INLINE void begin(struct sip_lines *lines)
 {
     lines->fault = SIP_LINES_UNTERMINATED;
     lines->body = 0;
-    lines->count = 0;
 }
 
-static ALWAYS_INLINE void finish(struct sip_lines *lines, bool bare)
+static ALWAYS_INLINE void finish(struct sip_lines *lines, size_t count, bool bare)
 {
+    lines->count = count;
     if (bare && lines->fault == SIP_LINES_OK)
         lines->fault = SIP_LINES_BARE;
 }
@@ -48,6 +49,7 @@ static void find_scalar(struct slice text, struct sip_lines *lines)
     bool after_cr = false;
     bool bare = false;
     size_t start = 0;
+    size_t count = 0;
 
     begin(lines);
     for (size_t i = 0; i < text.length; i++) {
@@ -55,11 +57,11 @@ static void find_scalar(struct slice text, struct sip_lines *lines)
         after_cr = text.data[i] == '\r';
         if (text.data[i] != '\n')
             continue;
-        if (take_line(text, start, i + 1, lines) == DONE)
+        if (take_line(text, start, i + 1, lines, &count) == DONE)
             break;
         start = i + 1;
     }
-    finish(lines, bare);
+    finish(lines, count, bare);
 }
 
 static bool always(void)
@@ -85,6 +87,7 @@ static ALWAYS_INLINE void find_by_blocks(struct slice text, struct sip_lines *li
     uint64_t carried_cr = 0;
     uint64_t bare = 0;
     size_t start = 0;
+    size_t count = 0;
 
     begin(lines);
     for (size_t base = 0; base < text.length; base += BLOCK) {
@@ -94,9 +97,9 @@ static ALWAYS_INLINE void find_by_blocks(struct slice text, struct sip_lines *li
         for (uint64_t left = masks.lf; left; left &= left - 1) {
             size_t end = base + __builtin_ctzll(left) + 1;
 
-            if (take_line(text, start, end, lines) == DONE) {
+            if (take_line(text, start, end, lines, &count) == DONE) {
                 /* The bits above this LF belong to the body, which may hold anything. */
-                finish(lines, bare | (unpaired & (left ^ (left - 1))));
+                finish(lines, count, bare | (unpaired & (left ^ (left - 1))));
                 return;
             }
             start = end;
@@ -104,6 +107,7 @@ static ALWAYS_INLINE void find_by_blocks(struct slice text, struct sip_lines *li
         bare |= unpaired;
         carried_cr = masks.cr >> (BLOCK - 1);
     }
+    finish(lines, count, bare);
 }
 
 #define AVX2 __attribute__((target("avx2,bmi")))

@@ -109,8 +109,9 @@ int sip_message_own(struct sip_message *message)
     if (!copy)
         return -ENOMEM;
     memcpy(copy, borrowed.data, borrowed.length);
-    for (size_t i = 0; i < message->field_count; i++)
-        relocate(&message->fields[i].line, borrowed, copy);
+    for (struct sip_field *field = message->fields, *end = field + message->field_count;
+         field < end; field++)
+        relocate(&field->line, borrowed, copy);
     for (size_t i = 0; i < sizeof(message->parts) / sizeof(*message->parts); i++)
         relocate(&message->parts[i].data, borrowed, copy);
     message->borrowed = SLICE_NONE;
@@ -149,29 +150,36 @@ void sip_message_release(struct sip_message *message)
     pool_free(message->pool, message);
 }
 
-static struct slice *add_piece(struct slice *last, struct slice piece)
-{
-    if (slice_end(*last) == piece.data)
-        last->length += piece.length;
-    else
-        *++last = piece;
-    return last;
-}
-
 size_t sip_message_pieces(const struct sip_message *message, struct slice pieces[SIP_MAX_PIECES])
 {
-    struct slice *last = pieces;
+    const struct sip_field *const last = message->fields + message->field_count;
+    const char *start = message->start_line.data;
+    const char *end = slice_end(message->start_line);
+    size_t count = 0;
 
-    *last = message->start_line;
-    for (size_t i = 0; i < message->field_count; i++)
-        last = add_piece(last, sip_field_line(&message->fields[i]));
-    return add_piece(last, message->tail) - pieces + 1;
+    for (const struct sip_field *field = message->fields; field < last; field++) {
+        if (field->line != end) {
+            pieces[count++] = slice_between(start, end);
+            start = field->line;
+        }
+        end = field->line + field->length;
+    }
+    if (message->tail.data != end) {
+        pieces[count++] = slice_between(start, end);
+        start = message->tail.data;
+    }
+    pieces[count] = slice_between(start, slice_end(message->tail));
+    return count + 1;
 }
 
 struct slice sip_field_name(const struct sip_field *field)
 {
     struct slice line = sip_field_line(field);
+    const struct slice full = sip_header_name(field->id);
 
+    if (full.data && field->value == full.length + strlen(": ") && line.data[full.length] == ':' &&
+        line.data[full.length - 1] > ' ')
+        return (struct slice){line.data, full.length};
     return sip_take(&line, SIP_CLASS_TOKEN);
 }
 

@@ -130,9 +130,12 @@ static inline struct sip_field *sip_message_next_field(const struct sip_message 
 {
     if (!(message->headers >> header & 1))
         return NULL;
-    for (size_t i = previous ? previous - message->fields + 1 : 0; i < message->field_count; i++)
-        if (message->fields[i].id == header)
-            return &message->fields[i];
+    const struct sip_field *const end = message->fields + message->field_count;
+
+    for (const struct sip_field *field = previous ? previous + 1 : message->fields; field < end;
+         field++)
+        if (field->id == header)
+            return (struct sip_field *)field;
     return NULL;
 }
 

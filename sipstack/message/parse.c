@@ -21,22 +21,29 @@ static struct slice value_of(const struct sip_message *message, const struct pla
                                           : SLICE_NONE;
 }
 
+#define LINES_UP(member)                                                        \
+    (offsetof(struct sip_field, member) - offsetof(struct sip_field, length) == \
+     offsetof(struct sip_scan_header, member))
+_Static_assert(LINES_UP(value) && LINES_UP(value_length) && LINES_UP(id),
+               "a field is a line, and then what the scan says of it");
+
 /* Returns the headers that stand more than once. */
 static uint64_t fill_fields(struct sip_message *message, struct slice text,
                             const struct sip_scan *scan, struct places *places)
 {
+    struct sip_field *const fields = message->first_fields;
+    const char *line = text.data + scan->headers_end;
     uint64_t present = 0;
     uint64_t repeated = 0;
 
     for (size_t i = scan->count; i-- > 0;) {
         const struct sip_scan_header *header = &scan->headers[i];
-        const size_t start = i > 0 ? header[-1].end : scan->start_line_end;
         const uint64_t bit = UINT64_C(1) << header->id;
 
-        message->fields[i] =
-            (struct sip_field){text.data + start, header->end - start, header->value - start,
-                               header->value_length, header->id};
+        line -= header->length;
         places->of[header->id] = i;
+        fields[i].line = line;
+        memcpy((char *)&fields[i] + offsetof(struct sip_field, length), header, sizeof(*header));
         repeated |= present & bit;
         present |= bit;
     }
@@ -47,7 +54,8 @@ static uint64_t fill_fields(struct sip_message *message, struct slice text,
 
 static bool starts_with_sip(struct slice text)
 {
-    return slice_equal_nocase(slice_head(text, strlen("SIP/")), SLICE("SIP/"));
+    return text.length >= strlen("SIP/") && text.data[3] == '/' &&
+           slice_equal_nocase((struct slice){text.data, 3}, SLICE("SIP"));
 }
 
 /* Removes the text up to the next space, and that space. */
@@ -62,12 +70,15 @@ static struct slice take_word(struct slice *line)
 
 static enum sip_reason parse_status_line(struct sip_message *message, struct slice line)
 {
-    struct slice version = take_word(&line);
-    struct slice code = take_word(&line);
+    const struct slice version = SLICE("SIP/2.0 ");
+    const size_t end = version.length + strlen("100");
     uint32_t status;
 
-    if (!slice_equal_nocase(version, SLICE("SIP/2.0")) || code.length != 3 ||
-        !slice_to_number(code, 699, &status) || status < 100)
+    if (line.length < end || (line.length > end && line.data[end] != ' ') ||
+        !slice_equal_nocase((struct slice){line.data, version.length}, version) ||
+        !slice_to_number(slice_between(line.data + version.length, line.data + end), 699,
+                         &status) ||
+        status < 100)
         return SIP_REASON_BAD_START_LINE;
     message->status = status;
     return SIP_REASON_NONE;
@@ -80,13 +91,19 @@ static enum sip_reason parse_request_line(struct sip_parsed *parsed, struct slic
     message->method_name = take_word(&line);
     message->method = sip_method_from_name(message->method_name);
     message->uri = take_word(&line);
-    if (!sip_is_token(message->method_name) || !starts_with_sip(line) || slice_find(line, ' '))
+    if (message->method == SIP_METHOD_OTHER && !sip_is_token(message->method_name))
         return SIP_REASON_BAD_START_LINE;
     if (!slice_equal_nocase(line, SLICE("SIP/2.0")))
-        return SIP_REASON_BAD_VERSION;
+        return starts_with_sip(line) && !slice_find(line, ' ') ? SIP_REASON_BAD_VERSION
+                                                               : SIP_REASON_BAD_START_LINE;
     if (sip_uri_parse(message->uri, &parsed->uri) < 0 || parsed->uri.headers.data)
         return SIP_REASON_BAD_REQUEST_URI;
     return SIP_REASON_NONE;
+}
+
+static int parse_top_via(struct slice list, struct sip_via *via)
+{
+    return sip_via_parse(slice_find(list, ',') ? sip_take_list_item(&list) : list, via);
 }
 
 static enum sip_reason parse_tag(struct slice party, struct slice *tag)
@@ -104,12 +121,17 @@ static enum sip_reason parse_cseq(struct sip_parsed *parsed, struct slice rest)
     struct sip_message *message = parsed->message;
 
     if (!slice_to_number(sip_take(&rest, SIP_CLASS_DIGIT), UINT32_MAX, &message->cseq) ||
-        sip_take(&rest, SIP_CLASS_SPACE).length == 0 || !sip_is_token(rest))
+        sip_take(&rest, SIP_CLASS_SPACE).length == 0)
+        return SIP_REASON_BAD_CSEQ;
+    const enum sip_method method = sip_method_from_name(rest);
+
+    if (method == SIP_METHOD_OTHER && !sip_is_token(rest))
         return SIP_REASON_BAD_CSEQ;
     if (parsed->is_response) {
         message->method_name = rest;
-        message->method = sip_method_from_name(rest);
-    } else if (!slice_equal(rest, message->method_name)) {
+        message->method = method;
+    } else if (method != message->method ||
+               (method == SIP_METHOD_OTHER && !slice_equal(rest, message->method_name))) {
         /* RFC 4475 §3.1.2.18 */
         return message->method == SIP_METHOD_OTHER ? SIP_REASON_UNKNOWN_METHOD
                                                    : SIP_REASON_BAD_CSEQ;
@@ -170,7 +192,7 @@ enum sip_reason sip_parse(struct pool *pool, struct slice text, const struct sip
     enum sip_reason fault = scan->fault;
     keep_first(&fault, parsed->is_response ? parse_status_line(message, line)
                                            : parse_request_line(parsed, line));
-    if (sip_via_parse(sip_message_first_item(message, SIP_HEADER_VIA), &parsed->via) < 0)
+    if (parse_top_via(value_of(message, &places, SIP_HEADER_VIA), &parsed->via) < 0)
         keep_first(&fault, SIP_REASON_BAD_VIA);
     if ((message->headers & mandatory) != mandatory)
         keep_first(&fault, SIP_REASON_MISSING_HEADER);

@@ -8,9 +8,10 @@
 #include "sipstack/message/lines.h"
 #include "sipstack/reason.h"
 
+/* Each begins where the one before it, or the start line, ends. */
 struct sip_scan_header {
-    uint16_t end;   /* after its CRLF */
-    uint16_t value; /* without the white space around it */
+    uint16_t length; /* with its CRLF */
+    uint16_t value;  /* an offset in the line, past any white space */
     uint16_t value_length;
     uint8_t id; /* enum sip_header */
 };
@@ -18,6 +19,7 @@ struct sip_scan_header {
 struct sip_scan {
     enum sip_reason fault;
     uint16_t start_line_end; /* 0 if there is not one whole line */
+    uint16_t headers_end;
     uint16_t body;
     uint16_t count;
     struct sip_scan_header headers[SIP_MAX_HEADERS];

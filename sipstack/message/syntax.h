@@ -134,5 +134,22 @@ static inline int sip_take_parameter(struct slice *text, struct sip_parameter *p
     return parameter->value.data ? 0 : -EBADMSG;
 }
 
+/* A shortcut for a parameter that opens exactly so, as in ";tag=", and is not quoted. */
+static inline bool sip_take_usual_parameter(struct slice *text, struct slice opening,
+                                            struct slice *value)
+{
+    struct slice rest = *text;
+
+    if (!slice_take(&rest, opening))
+        return false;
+    const size_t length = sip_span(rest, SIP_CLASS_VALUE);
+
+    if (length == 0)
+        return false;
+    *value = (struct slice){rest.data, length};
+    *text = slice_after(rest, length);
+    return true;
+}
+
 /* Looks for a parameter, by name in any letter case. `value` may be NULL. */
 bool sip_find_parameter(struct slice parameters, struct slice name, struct slice *value);

@@ -98,8 +98,7 @@ static enum sip_scheme scheme_of(struct slice name)
 
 static bool take_scheme(struct slice *rest, struct sip_uri *uri)
 {
-    if (slice_starts_with(*rest, SLICE("sip:"))) {
-        *rest = slice_after(*rest, strlen("sip:"));
+    if (slice_take(rest, SLICE("sip:"))) {
         uri->scheme = SIP_SCHEME_SIP;
         return true;
     }

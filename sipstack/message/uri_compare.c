@@ -79,16 +79,22 @@ static bool same_reference(struct slice a, struct slice b)
            ip_address_equal(&first, &second);
 }
 
+/* Most names that differ do so in their first character. */
+static bool same_name(struct slice a, struct slice b)
+{
+    if (b.length == 0 || ((*a.data ^ *b.data) & ~('a' ^ 'A') && *a.data != '%' && *b.data != '%'))
+        return false;
+    return slice_equal_nocase(a, b) ||
+           ((slice_find(a, '%') || slice_find(b, '%')) && same_text(a, b, ANY_CASE));
+}
+
 bool sip_uri_parameter(const struct sip_uri *uri, struct slice name, struct slice *value)
 {
     struct slice rest = uri->parameters;
     struct sip_parameter parameter;
 
-    while (sip_take_parameter(&rest, &parameter) == 0) {
-        bool escaped = slice_find(parameter.name, '%') || slice_find(name, '%');
-
-        if (escaped ? same_text(parameter.name, name, ANY_CASE)
-                    : slice_equal_nocase(parameter.name, name)) {
+    while (rest.length > 0 && sip_take_parameter(&rest, &parameter) == 0) {
+        if (same_name(parameter.name, name)) {
             if (value)
                 *value = parameter.value;
             return true;

@@ -9,18 +9,22 @@ static bool take_protocol_part(struct slice *rest)
     return sip_take(rest, SIP_CLASS_TOKEN).length > 0 && sip_take_separator(rest, '/');
 }
 
-static bool take_protocol(struct slice *rest)
+/* Returns the transport, which is empty if the protocol is malformed. */
+static struct slice take_protocol(struct slice *rest)
 {
-    const struct slice usual = SLICE("SIP/2.0/");
+    struct slice transport = SLICE_NONE;
 
-    if (slice_starts_with(*rest, usual)) {
-        *rest = slice_after(*rest, usual.length);
+    if (slice_take(rest, SLICE("SIP/2.0/UDP ")) || slice_take(rest, SLICE("SIP/2.0/TCP ")) ||
+        slice_take(rest, SLICE("SIP/2.0/TLS "))) {
+        transport = (struct slice){rest->data - strlen("UDP "), strlen("UDP")};
         sip_take(rest, SIP_CLASS_SPACE);
-        return true;
+        return transport;
     }
     const bool has_name = take_protocol_part(rest);
 
-    return has_name && take_protocol_part(rest);
+    if (has_name && take_protocol_part(rest))
+        transport = sip_take(rest, SIP_CLASS_TOKEN);
+    return sip_take(rest, SIP_CLASS_SPACE).length > 0 ? transport : SLICE_NONE;
 }
 
 int sip_via_parse_sent_by(struct slice value, struct sip_via *via)
@@ -28,11 +32,8 @@ int sip_via_parse_sent_by(struct slice value, struct sip_via *via)
     struct slice rest = value;
     uint32_t port = 0;
 
-    *via = (struct sip_via){.text = value};
-    if (!take_protocol(&rest))
-        return -EBADMSG;
-    via->transport = sip_take(&rest, SIP_CLASS_TOKEN);
-    if (via->transport.length == 0 || sip_take(&rest, SIP_CLASS_SPACE).length == 0)
+    *via = (struct sip_via){.text = value, .transport = take_protocol(&rest)};
+    if (via->transport.length == 0)
         return -EBADMSG;
     via->host = sip_take_host(&rest);
     if (via->host.length == 0 ||
@@ -52,6 +53,12 @@ int sip_via_parse(struct slice value, struct sip_via *via)
 
     if (error)
         return error;
+    sip_take_usual_parameter(&rest, SLICE(";branch="), &via->branch);
+    if (slice_equal(rest, SLICE(";rport"))) {
+        via->has_rport = true;
+        via->bare_rport = slice_end(rest);
+        return 0;
+    }
     while ((error = sip_take_parameter(&rest, &parameter)) == 0) {
         if (slice_equal_nocase(parameter.name, SLICE("branch"))) {
             via->branch = parameter.value;

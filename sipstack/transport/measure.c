@@ -35,7 +35,7 @@ static int read_length(struct slice head, struct sip_scan *scan, struct flow_fra
      * last one of each scan stands for the start line of the next.
      */
     while (scan->fault == SIP_REASON_TOO_LARGE && head.length <= SIP_MAX_MESSAGE) {
-        head = slice_after(head, scan->headers[scan->count - 2].end);
+        head = slice_after(head, scan->headers_end - scan->headers[scan->count - 1].length);
         sip_scan(head, scan);
         count += count_lengths(head, scan, &value);
     }

@@ -208,6 +208,7 @@ static void clear_stage(struct stage *stage)
 /* The tables are far larger than any cache. Their misses are taken together, not one by one. */
 static void prefetch_stage(const struct sip_stack *stack, struct stage *stage)
 {
+    stack->user.foresee_requests(stack->user.context, stage->servers, stage->server_count);
     index_prefetch(&stack->servers, stage->servers, stage->server_count);
     sip_dialog_prefetch(stack, stage->dialogs, stage->dialog_count);
     sip_client_prefetch(stack, stage->clients, stage->client_count);
@@ -315,6 +316,11 @@ static void steer(struct sip_stack *stack, struct stage *stage, const struct flo
 
     struct slice call_id = sip_scan_find(text, &scan, SIP_HEADER_CALL_ID);
     uint64_t call_hash = sip_stack_hash(stack, 0, call_id);
+
+    if (sip_reply_ends_shedding(stack, text, &scan, call_hash)) {
+        sip_stack_count(stack, SIP_COUNT_REQUESTS_RECEIVED);
+        return;
+    }
     struct sip_stack *owner =
         stack->node->stacks[sip_steering_choose(stack->node, text, &scan, call_hash)];
     if (owner == stack || !call_id.data || scan.fault || received->fault)

@@ -60,6 +60,15 @@ TEST(the_checksum_agrees_with_dpdks_at_every_length_and_alignment)
     }
 }
 
+TEST(the_checksum_of_the_longest_datagram_does_not_overflow)
+{
+    static uint8_t bytes[UINT16_MAX];
+
+    memset(bytes, 0xff, sizeof(bytes));
+    bytes[0] = 0xf0;
+    CHECK_EQUAL(checksum_add(0, bytes, sizeof(bytes)), rte_raw_cksum(bytes, sizeof(bytes)));
+}
+
 TEST(blocks_never_overlap_and_slabs_change_class_when_empty)
 {
     const size_t region = 64 * (POOL_SLAB_BYTES + 64);

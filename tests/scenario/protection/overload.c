@@ -132,6 +132,7 @@ TEST(past_the_mark_of_delay_new_calls_get_a_stateless_503_and_an_alarm_is_raised
     CHECK(seconds >= 5 && seconds <= 10);
     CHECK_EQUAL(rig_counter("memory_used_bytes"), memory);
     sends_behind(caller, ack_of(invite, refusal));
+    sends_behind(caller, replaced(ack_of(invite, refusal), "\r\nCall-ID", ";more\r\nCall-ID"));
     CHECK_EQUAL(rig_counter("drop_stray_ack"), 0);
 
     /* From now on the line is kept short, and what finds it longer is refused at once. */
