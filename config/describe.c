@@ -47,7 +47,7 @@ static void describe_default(FILE *out, const struct setting *setting)
         fputs(setting->required ? "required" : "none", out);
 }
 
-void settings_describe(FILE *out, const char *prefix, const struct setting *table)
+static void describe_table(FILE *out, const char *prefix, const struct setting *table, bool is_live)
 {
     for (const struct setting *setting = table; setting->name; setting++) {
         char inner[128];
@@ -57,12 +57,18 @@ void settings_describe(FILE *out, const char *prefix, const struct setting *tabl
             describe_type(out, setting);
             fputs(" | ", out);
             describe_default(out, setting);
-            fprintf(out, " | %s |\n", setting->help);
+            fprintf(out, " | %s%s |\n", setting->help,
+                    is_live || setting->is_live || setting->members ? "" : " †");
         }
         if (setting->members && setting->kind != SETTING_ROW) {
             snprintf(inner, sizeof(inner), "%s%s%s.", prefix, setting->name,
                      setting->list ? "[]" : "");
-            settings_describe(out, inner, setting->members);
+            describe_table(out, inner, setting->members, is_live || setting->is_live);
         }
     }
+}
+
+void settings_describe(FILE *out, const struct setting *table, bool is_live)
+{
+    describe_table(out, "", table, is_live);
 }

@@ -48,6 +48,7 @@ struct setting {
     size_t offset;
     bool list;
     bool required;        /* a required list must not be empty */
+    bool is_live;         /* a reload may change it, and all that is in it */
     bool has_short_form;  /* a group may be written as the value of its first member alone */
     const char *fallback; /* the default, unquoted; of a list, its only item */
     uint32_t minimum;
@@ -107,5 +108,12 @@ void *settings_allocate(struct settings_file *file, size_t count, size_t size);
 /* Has settings_close() release the object. A failure is reported, and releases it at once. */
 int settings_adopt(struct settings_file *file, void *object, void (*release)(void *object));
 
-/* Prints the rows of a Markdown table: one for each setting, its name after `prefix`. */
-void settings_describe(FILE *out, const char *prefix, const struct setting *table);
+/*
+ * Reports, in the newer file, each setting of the table that is not live and that the two give
+ * differently. A default that is written out is no difference. Returns -EINVAL if there is any.
+ */
+int settings_compare(const struct settings_file *older, struct settings_file *newer,
+                     const struct setting *table);
+
+/* Prints the rows of a Markdown table: one for each setting, with a dagger if it is not live. */
+void settings_describe(FILE *out, const struct setting *table, bool is_live);

@@ -88,17 +88,28 @@ void alarms_clear(struct alarms *alarms, struct alarm_id id)
     destroy(alarms, alarm);
 }
 
+void alarms_begin_edition(struct alarms *alarms, uint32_t number)
+{
+    alarms->edition = number;
+    for (struct alarm *alarm = TAILQ_FIRST(&alarms->raised), *next; alarm; alarm = next) {
+        next = TAILQ_NEXT(alarm, link);
+        if (alarm->id.source)
+            alarms_clear(alarms, alarm->id);
+    }
+}
+
 size_t alarm_order_size(const struct alarm_wish *wish)
 {
-    return sizeof(struct alarm_order) + strlen(wish->source) + wish->subject.length +
+    return sizeof(struct alarm_order) + strlen(wish->source->name) + wish->subject.length +
            wish->text.length + 3;
 }
 
 void alarm_order_fill(struct alarm_order *order, const struct alarm_wish *wish)
 {
-    *order = (struct alarm_order){wish->name, wish->severity, !wish->text.data};
+    *order = (struct alarm_order){wish->name, wish->source->edition->number, wish->severity,
+                                  !wish->text.data};
     struct writer strings = writer_on(order->strings, alarm_order_size(wish) - sizeof(*order));
-    const struct slice parts[] = {slice_of(wish->source), wish->subject, wish->text};
+    const struct slice parts[] = {slice_of(wish->source->name), wish->subject, wish->text};
 
     for (size_t i = 0; i < sizeof(parts) / sizeof(*parts); i++) {
         writer_put(&strings, parts[i]);
@@ -110,6 +121,8 @@ void alarms_obey(struct alarms *alarms, const struct alarm_order *order)
 {
     const struct alarm_id id = {order->name, order->strings, strchr(order->strings, '\0') + 1};
 
+    if (order->edition < alarms->edition)
+        return;
     if (order->clears)
         alarms_clear(alarms, id);
     else

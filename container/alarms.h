@@ -4,7 +4,7 @@
 #include <sys/queue.h>
 #include <time.h>
 
-#include "container/api/node.h"
+#include "container/edition.h"
 
 struct alarm_id {
     const char *name;
@@ -23,6 +23,7 @@ struct alarm {
 struct alarms {
     TAILQ_HEAD(, alarm) raised; /* the oldest first */
     size_t count;
+    uint32_t edition; /* the number of the newest, whose applications alone are heard */
 };
 
 extern const char *const alarm_severity_names[];
@@ -38,6 +39,7 @@ void alarms_clear(struct alarms *alarms, struct alarm_id id);
 /* A change that another core asks for. It is the last member of what carries it. */
 struct alarm_order {
     const char *name;
+    uint32_t edition;
     enum alarm_severity severity;
     bool clears;
     char strings[]; /* the source, the subject and the text, each with its NUL */
@@ -46,7 +48,7 @@ struct alarm_order {
 /* `text` is absent to clear the alarm. */
 struct alarm_wish {
     const char *name;
-    const char *source;
+    const struct application *source;
     struct slice subject;
     enum alarm_severity severity;
     struct slice text;
@@ -55,5 +57,8 @@ struct alarm_wish {
 /* Any core may call these two. */
 size_t alarm_order_size(const struct alarm_wish *wish);
 void alarm_order_fill(struct alarm_order *order, const struct alarm_wish *wish);
+
+/* Clears those of the applications, whose successors raise again what still holds. */
+void alarms_begin_edition(struct alarms *alarms, uint32_t number);
 
 void alarms_obey(struct alarms *alarms, const struct alarm_order *order);

@@ -22,7 +22,18 @@ struct application {
     struct counter *counters; /* see counters.h */
     size_t counters_stride;
     bool has_failed; /* to start */
+
+    /* These are set as it starts. */
+    const struct edition *edition;
+    uint16_t name_id; /* the same in every edition */
+    struct task_lane *lane;
 };
+
+/* True also if they are of different editions. Their sessions then have the same state. */
+static inline bool application_is_same(const struct application *a, const struct application *b)
+{
+    return a->name_id == b->name_id && a->type == b->type;
+}
 
 /* The settings that every application has. */
 extern const struct setting application_settings_table[];

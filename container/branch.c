@@ -80,11 +80,16 @@ void branch_departed(struct branch *branch, enum sip_reason failure)
     }
 }
 
+static bool may_meet_trunk(const struct sip_request *request)
+{
+    return request->dialog ? request->dialog->trunk_peer
+                           : request_edition(request)->trunks->count > 0;
+}
+
 static void leave_node(struct branch *branch)
 {
-    const enum sip_reason failure = branch->request->container->deployment->trunks->count > 0
-                                        ? trunk_outbound_begin(branch)
-                                        : SIP_REASON_NONE;
+    const enum sip_reason failure =
+        may_meet_trunk(branch->request) ? trunk_outbound_begin(branch) : SIP_REASON_NONE;
 
     branch->leaves_node = true;
     branch_departed(branch, failure ? failure : egress_send(branch));
@@ -119,7 +124,7 @@ static void ask_router(struct branch *branch)
     const struct router_context context = {
         .state = sip->router_state,
         .origin = directive == ROUTER_NEW
-                      ? sip->app->application - request->container->deployment->applications
+                      ? edition_place_of(sip_session_edition(sip), sip->app->application)
                       : ROUTER_NO_APPLICATION,
         .targeted = ROUTER_NO_APPLICATION,
         .directive = directive,

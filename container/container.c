@@ -6,6 +6,7 @@
 #include "container/hold.h"
 #include "container/path.h"
 #include "container/records/recorder.h"
+#include "container/resident.h"
 #include "container/search.h"
 #include "container/ua/client.h"
 #include "container/ua/exchange.h"
@@ -61,6 +62,28 @@ static void on_flow_answered(void *container, uint64_t id, const struct endpoint
     container_run(container);
 }
 
+void container_follow_edition(struct container *container)
+{
+    const struct edition *newest =
+        __atomic_load_n(&container->deployment->newest, __ATOMIC_ACQUIRE);
+    const struct edition *old = container->edition;
+
+    if (newest == old)
+        return;
+    container_hold(container, newest);
+    __atomic_store_n(&container->edition, newest, __ATOMIC_RELEASE);
+    container_release(container, old);
+    residents_stop(container);
+    container_run(container);
+    mailbox_ring(container->stack.runtime->control);
+}
+
+static unsigned catch_up(void *container, bool is_behind)
+{
+    container_follow_edition(container);
+    return admission_catch_up(container, is_behind);
+}
+
 static void on_timer(void *context, struct timer *timer)
 {
     const struct container_timer_kind *kind = context;
@@ -97,24 +120,9 @@ size_t container_footprint(struct sip_capacity capacity)
            table_footprint(capacity.dialogs);
 }
 
-static void note_application(struct container *container, const struct application *application)
-{
-    container->has_public_application |= application->access == APPLICATION_PUBLIC;
-    container->has_targetable_application |= application->type->is_targetable;
-    container->serves_subscribers |= application->type->serves_subscribers;
-    for (size_t i = 0; i < application->constraints.count; i++) {
-        const struct constraint *constraint = &application->constraints.items[i];
-
-        container->serves_subscribers |= constraint->authenticate;
-        container->has_own_challenges |= constraint->challenge || constraint->tls;
-    }
-}
-
 int container_open(struct container *container, const struct container_plan *plan)
 {
     container->deployment = plan->deployment;
-    for (size_t i = 0; i < plan->deployment->application_count; i++)
-        note_application(container, &plan->deployment->applications[i]);
     STAILQ_INIT(&container->ready_requests);
     STAILQ_INIT(&container->ready_sessions);
     STAILQ_INIT(&container->admission.line);
@@ -122,6 +130,8 @@ int container_open(struct container *container, const struct container_plan *pla
     container->stack.node = plan->node;
     container->stack.runtime = plan->runtime;
     container->stack.sender = plan->sender;
+    container->edition = plan->deployment->newest;
+    container_hold(container, container->edition);
     container->stack.user = (struct sip_user){
         .context = container,
         .request = on_request,
@@ -130,7 +140,7 @@ int container_open(struct container *container, const struct container_plan *pla
         .dialog_expired = on_dialog_expired,
         .flow_closed = on_flow_closed,
         .flow_answered = on_flow_answered,
-        .catch_up = admission_catch_up,
+        .catch_up = catch_up,
         .dialog_ending = path_ending,
         .dialog_freeing = path_freeing,
         .foresee_requests = admission_foresee,

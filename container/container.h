@@ -1,25 +1,18 @@
 /* The container of one worker: the SIP stack's user, which runs the applications. */
 #pragma once
 
-#include "container/application.h"
+#include "container/edition.h"
 #include "container/errand.h"
 #include "container/overload/admission.h"
-#include "container/overload/settings.h"
 #include "container/routing.h"
 #include "container/tasks/client.h"
 #include "container/timers.h"
 #include "sipstack/message/digest.h"
 #include "sipstack/stack.h"
 
-/* What the containers of a node share. Only the last two change once the workers run. */
+/* What the containers of a node share. Only the last four change once the workers run. */
 struct deployment {
-    const struct application *applications;
-    size_t application_count;
-    const struct router *router;
     const struct guard *guard;
-    const struct trunks *trunks;
-    const struct overload_settings *overload;
-    const struct emergency_settings *emergency;
     struct directory *directory;
     struct tasks *tasks;
     struct router_service *router_service; /* these four are the control lcore's alone */
@@ -28,6 +21,8 @@ struct deployment {
     struct alarms *alarms;
     int32_t clock_skew_s; /* how far the wall clock is ahead of the node's */
     bool draining;
+    const struct edition *newest;
+    const struct edition *editions[EDITION_IDS];
 };
 
 /* The container's timers on the worker's wheel. */
@@ -61,12 +56,9 @@ struct assignment {
 
 struct container {
     const struct deployment *deployment;
-    struct recorder *recorder; /* NULL unless call records are on */
-    bool has_public_application;
-    bool has_targetable_application;
-    bool serves_subscribers;
-    bool has_own_challenges; /* a challenge must wait until the application is known */
-    unsigned hold_count;     /* sessions at which messages wait */
+    const struct edition *edition; /* for new calls; held. The control lcore reads which it is */
+    struct recorder *recorder;     /* NULL unless call records are on */
+    unsigned hold_count;           /* sessions at which messages wait */
     uint64_t last_nonce;
     struct sip_digest_memo digest_memo;
     STAILQ_HEAD(, sip_request) ready_requests;
@@ -75,6 +67,7 @@ struct container {
     struct counter sessions;
     struct table named_sessions; /* by id and by key */
     LIST_HEAD(, keepalive) keepalives;
+    LIST_HEAD(, session_extras) residents; /* see resident.h */
 
     /* For the callback that is running. */
     struct sip_session *on_path; /* the proxy that a request in a dialog is being shown to */
@@ -113,6 +106,9 @@ void container_return_letters(struct container *container);
 /* Does all the work that has been recorded. Ends each event; never called inside a callback. */
 void container_run(struct container *container);
 
+/* Takes up the newest edition, as it does in each poll. */
+void container_follow_edition(struct container *container);
+
 /* Any core may call these. Idle means that stopping would cut no call and no request short. */
 bool container_is_idle(const struct container *container);
 void container_visit_counters(const struct container *container, struct counter_visitor *visitor);
@@ -120,6 +116,26 @@ void container_visit_counters(const struct container *container, struct counter_
 static inline struct pool *container_pool(const struct container *container)
 {
     return &container->stack.runtime->pool;
+}
+
+static inline const struct edition *container_edition_at(const struct container *container,
+                                                         unsigned id)
+{
+    return container->deployment->editions[id];
+}
+
+/* Returns the edition's id. */
+static inline uint16_t container_hold(const struct container *container,
+                                      const struct edition *edition)
+{
+    edition_hold(edition, container->stack.runtime->index);
+    return edition->id;
+}
+
+static inline void container_release(const struct container *container,
+                                     const struct edition *edition)
+{
+    edition_release(edition, container->stack.runtime->index);
 }
 
 static inline const struct sip_settings *container_settings(const struct container *container)

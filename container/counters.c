@@ -26,15 +26,20 @@ void app_count(const struct app_session *session, size_t counter, int64_t amount
     counter_add(&counters_row(session->application, worker)[counter], amount);
 }
 
-void counters_visit(const struct application *application, struct counter_visitor *visitor)
+void counters_visit(const struct application *application, enum counters_age age,
+                    struct counter_visitor *visitor)
 {
     const char *const *names = application->type->counters;
 
     for (size_t i = 0; names && names[i]; i++) {
+        const bool is_gauge = i < 64 && application->type->gauges >> i & 1;
+        const size_t rows =
+            is_gauge && age != COUNTERS_OF_NEWEST ? COUNTERS_SERVICE_ROW : COUNTERS_ROWS;
         uint64_t sum = 0;
 
-        for (size_t row = 0; row < COUNTERS_ROWS; row++)
+        for (size_t row = 0; row < rows; row++)
             sum += counter_read(&counters_row(application, row)[i]);
-        visitor->visit(visitor, names[i], sum);
+        if (!is_gauge || age != COUNTERS_OF_STOPPED)
+            visitor->visit(visitor, names[i], sum);
     }
 }

@@ -18,5 +18,12 @@ static inline struct counter *counters_row(const struct application *application
     return application->counters + row * application->counters_stride;
 }
 
+enum counters_age {
+    COUNTERS_OF_NEWEST,
+    COUNTERS_OF_REPLACED, /* its service's gauges say what its successor's do, and are left out */
+    COUNTERS_OF_STOPPED,  /* all gauges are */
+};
+
 /* Any core may call. */
-void counters_visit(const struct application *application, struct counter_visitor *visitor);
+void counters_visit(const struct application *application, enum counters_age age,
+                    struct counter_visitor *visitor);

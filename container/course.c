@@ -51,7 +51,7 @@ enum sip_reason course_aim(const struct branch *branch, struct course *course,
         network_trusts(network, &course->flow) != (course->reach == REACH_TRUSTED))
         return SIP_REASON_WRONG_TARGET;
     if (course->spares_trunks &&
-        trunk_sources_has_peer(branch->request->container->deployment->trunks, &peer->address))
+        trunk_sources_has_peer(branch->request->container->edition->trunks, &peer->address))
         return SIP_REASON_WRONG_TARGET;
     course->flow.channel = course->hop.channel;
     course->order =

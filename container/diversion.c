@@ -96,6 +96,8 @@ static int push_own_route(struct branch *branch, union signed_state *state, unsi
     resumption->deadline_s =
         now_s(container) + settings->timer_c_s + sip_timeout_ms(settings) / 1000;
     const struct slice names = save_hop(resumption, branch->message->hop);
+    resumption->edition = request_edition(branch->request)->id;
+    resumption->edition_number = request_edition(branch->request)->number;
     resumption->trunk = branch->request->trunk;
     resumption->depth = branch->request->depth;
     resumption->interface = branch->interface;
@@ -208,6 +210,16 @@ enum sip_reason diversion_relocate(struct sip_request *request,
     return sip_hop_attach(branch->message, &itself) < 0 ? SIP_REASON_OVERLOAD : refusal;
 }
 
+/* The request that went out holds it, so it has gone only if that request has. */
+static bool has_edition(const struct container *container, const struct resumption *resumption)
+{
+    const struct edition *edition =
+        __atomic_load_n(&container->deployment->editions[resumption->edition], __ATOMIC_ACQUIRE);
+
+    return edition && edition->number == resumption->edition_number &&
+           !__atomic_load_n(&edition->is_closed, __ATOMIC_ACQUIRE);
+}
+
 int diversion_resume(const struct container *container, const struct sip_message *request,
                      struct resumption *resumption)
 {
@@ -225,7 +237,8 @@ int diversion_resume(const struct container *container, const struct sip_message
                           &state.words[i]))
             return -EACCES;
     if (state.words[STATE_WORDS] != mac_of(container, &state, names_in(&uri)) ||
-        state.resumption.deadline_s < now_s(container))
+        state.resumption.deadline_s < now_s(container) ||
+        !has_edition(container, &state.resumption))
         return -EACCES;
     *resumption = state.resumption;
     return 0;

@@ -16,6 +16,8 @@
 struct resumption {
     struct router_context context;
     uint32_t deadline_s;
+    uint32_t edition_number;
+    uint16_t edition;
     char hop[offsetof(struct sip_hop, host)]; /* its two names are in a parameter of their own */
     uint8_t host_length;
     bool has_hop;

@@ -21,6 +21,7 @@ struct batch {
 
 struct log_errand {
     struct errand errand;
+    const void *kind;
     enum log_level level;
     char text[];
 };
@@ -148,7 +149,7 @@ static void serve_log(const struct deployment *deployment __rte_unused, struct e
 {
     const struct log_errand *line = (void *)errand;
 
-    log_write(line->level, "%s", line->text);
+    log_write_as(line->kind, line->level, "%s", line->text);
 }
 
 int errand_log(struct container *container, enum log_level level, const char *format, ...)
@@ -166,6 +167,7 @@ int errand_log(struct container *container, enum log_level level, const char *fo
 
     if (!line)
         return -ENOMEM;
+    line->kind = format;
     line->level = level;
     memcpy(line->text, text, size);
     return 0;

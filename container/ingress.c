@@ -82,14 +82,15 @@ static enum sip_reason answer_probe(struct container *container, const struct si
 /* False if the router is sure to refuse it. When that is not known, the request's stop decides. */
 static bool may_be_public(struct container *container, const struct sip_message *request)
 {
-    if (!container->has_public_application || sip_message_field(request, SIP_HEADER_ROUTE))
+    if (!container->edition->has_public_application || sip_message_field(request, SIP_HEADER_ROUTE))
         return false;
     const struct router_context context = routing_new_context();
-    const struct router_decision *decision = routing_recall(container, request, &context);
+    const struct router_decision *decision =
+        routing_recall(container, container->edition, request, &context);
 
-    return !decision || (decision->application != ROUTER_NO_APPLICATION &&
-                         container->deployment->applications[decision->application].access ==
-                             APPLICATION_PUBLIC);
+    return !decision ||
+           (decision->application != ROUTER_NO_APPLICATION &&
+            container->edition->applications[decision->application].access == APPLICATION_PUBLIC);
 }
 
 static enum sip_reason start_routing(struct container *container, const struct sip_arrival *arrival,
@@ -108,6 +109,9 @@ static enum sip_reason start_routing(struct container *container, const struct s
     }
 
     request->trunk = trunk;
+    request->entry->edition =
+        container_hold(container, resumed ? container_edition_at(container, resumed->edition)
+                                          : container->edition);
     if (!entry->is_trusted && !entry->is_subscriber && !trunk && !resumed && request->server)
         sip_server_doubt(request->server);
     if (resumed) {
@@ -173,9 +177,8 @@ static enum sip_reason receive_initial(struct container *container,
         return SIP_REASON_UNTRUSTED;
     if (error && is_draining(container))
         return SIP_REASON_DRAINING;
-    entry->is_emergency =
-        emergency_recognise(container->deployment->emergency, message, arrival->uri,
-                            error ? entry->is_trusted : resumed.is_trusted);
+    entry->is_emergency = emergency_recognise(container->edition->emergency, message, arrival->uri,
+                                              error ? entry->is_trusted : resumed.is_trusted);
     if (!admission_has_room(container, entry->is_emergency ? ADMISSION_EMERGENCY : ADMISSION_NEW))
         return SIP_REASON_OVERLOAD;
     const enum sip_reason unrecorded = error && container->recorder

@@ -64,7 +64,7 @@ static void serve_alarm(const struct deployment *deployment, struct errand *erra
 static int order_alarm(struct app_session *session, const char *name, struct slice subject,
                        enum alarm_severity severity, struct slice text)
 {
-    const struct alarm_wish wish = {name, app_name(session), subject, severity, text};
+    const struct alarm_wish wish = {name, session->application, subject, severity, text};
     struct alarm_errand *alarm =
         errand_create(session->container, sizeof(*alarm) + alarm_order_size(&wish), serve_alarm);
 

@@ -115,8 +115,10 @@ void path_ending(void *context, struct sip_dialog *dialog)
     }
 }
 
-void path_freeing(void *container __rte_unused, struct sip_dialog *dialog)
+void path_freeing(void *container, struct sip_dialog *dialog)
 {
+    if (dialog->edition)
+        container_release(container, container_edition_at(container, dialog->edition));
     sip_session_release(dialog->path);
     for (enum sip_role role = SIP_CALLER; role <= SIP_CALLEE; role++) {
         leg_free(leg_at(dialog, role));

@@ -99,6 +99,15 @@ struct sip_request *request_first(const struct sip_request *request)
     return (struct sip_request *)request;
 }
 
+const struct edition *request_edition(const struct sip_request *request)
+{
+    while (!request->session && !request->is_first)
+        request = request->parent->request;
+    const unsigned id = request->session ? request->session->edition : request->entry->edition;
+
+    return id ? container_edition_at(request->container, id) : request->container->edition;
+}
+
 struct sip_session *request_path_end(const struct sip_request *request)
 {
     while (!request->session && !request->is_first)
@@ -301,6 +310,8 @@ static void destroy(struct sip_request *request)
         sip_server_release(&container->stack, request->server);
     if (request->is_first)
         pool_free(container_pool(container), request->entry->resumption);
+    if (request->is_first && request->entry->edition)
+        container_release(container, container_edition_at(container, request->entry->edition));
     pool_free(container_pool(container), request->exchange);
     sip_session_release(request->session);
     if (request->dialog)

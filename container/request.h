@@ -41,7 +41,8 @@ struct request_entry {
             struct flow next_hop; /* of a request in a tracked dialog */
         };
     };
-    uint16_t trunk; /* once it is known; for a refusal that comes before there is a request */
+    uint16_t edition; /* held, if the request is from the network and is routed */
+    uint16_t trunk;   /* once it is known; for a refusal that comes before there is a request */
 };
 
 enum request_state {
@@ -163,6 +164,17 @@ int request_read_certificate(const struct sip_message *request,
 
 /* The first stop of the request's chain. */
 struct sip_request *request_first(const struct sip_request *request);
+
+/* The one that its chain follows. */
+const struct edition *request_edition(const struct sip_request *request);
+
+/* For a dialog of its chain that keeps the id of a trunk or a peer. */
+static inline void request_lend_edition(const struct sip_request *request,
+                                        struct sip_dialog *dialog)
+{
+    if (!dialog->edition)
+        dialog->edition = container_hold(request->container, request_edition(request));
+}
 
 /* The last proxy, up to and including this stop, that stays on the path; or NULL. */
 struct sip_session *request_path_end(const struct sip_request *request);

@@ -20,6 +20,8 @@ struct routing_ticket {
 };
 
 struct question {
+    const struct edition *edition;
+    uint64_t generation;
     struct router_context context;
     struct slice request; /* in the letter's text; absent if it is too large to send */
     struct slice popped_route;
@@ -30,7 +32,6 @@ struct question {
 /* The contents of the letter. Its questions are those at the head of the line. */
 struct batch {
     struct container *container;
-    uint32_t generation;
     unsigned count;
     struct question questions[BATCH];
     char text[];
@@ -58,6 +59,11 @@ struct router_context routing_new_context(void)
 }
 
 /* The cache */
+
+static uint64_t generation_of(const struct edition *edition)
+{
+    return (uint64_t)edition->number << 32 | router_generation(edition->router);
+}
 
 static bool make_key(struct routing_key *key, const struct sip_message *message,
                      const struct router_context *context)
@@ -89,12 +95,13 @@ static struct routing_entry *method_entry(struct routing *routing, const struct 
 }
 
 static struct routing_entry *address_entry(struct container *container,
+                                           const struct edition *edition,
                                            const struct routing_key *key,
                                            const struct sip_message *message, uint64_t digest[2])
 {
     struct slice parts[ROUTER_ADDRESS_PARTS];
 
-    router_addresses(container->deployment->router, message, parts);
+    router_addresses(edition->router, message, parts);
     digest[0] = 0;
     digest[1] = 1;
     for (size_t i = 0; i < ROUTER_ADDRESS_PARTS; i++)
@@ -104,17 +111,18 @@ static struct routing_entry *address_entry(struct container *container,
 }
 
 static bool holds(const struct routing_entry *entry, const struct routing_key *key,
-                  uint32_t generation)
+                  uint64_t generation)
 {
-    return entry->generation == generation + 1 && memcmp(&entry->key, key, sizeof(*key)) == 0;
+    return entry->generation == generation && memcmp(&entry->key, key, sizeof(*key)) == 0;
 }
 
 /* A decision on the addresses leaves a sign among the methods, so others never pay for a digest. */
 const struct router_decision *routing_recall(struct container *container,
+                                             const struct edition *edition,
                                              const struct sip_message *message,
                                              const struct router_context *context)
 {
-    const uint32_t generation = router_generation(container->deployment->router);
+    const uint64_t generation = generation_of(edition);
     struct routing_key key;
     uint64_t digest[2];
 
@@ -124,7 +132,7 @@ const struct router_decision *routing_recall(struct container *container,
     if (!holds(entry, &key, generation))
         return NULL;
     if (entry->decision.dependency == ROUTER_ON_ADDRESSES) {
-        entry = address_entry(container, &key, message, digest);
+        entry = address_entry(container, edition, &key, message, digest);
         if (!holds(entry, &key, generation) ||
             memcmp(entry->addresses, digest, sizeof(digest)) != 0)
             return NULL;
@@ -134,16 +142,17 @@ const struct router_decision *routing_recall(struct container *container,
 }
 
 static void remember(struct container *container, const struct routing_ticket *ticket,
-                     const struct router_decision *decision, uint32_t generation)
+                     const struct question *question)
 {
-    struct routing_entry entry = {.generation = generation + 1, .decision = *decision};
+    const struct router_decision *decision = &question->decision;
+    struct routing_entry entry = {.generation = question->generation, .decision = *decision};
 
     if (decision->dependency == ROUTER_ON_MESSAGE ||
         !make_key(&entry.key, ticket->message, &ticket->context))
         return;
     if (decision->dependency == ROUTER_ON_ADDRESSES) {
-        struct routing_entry *place =
-            address_entry(container, &entry.key, ticket->message, entry.addresses);
+        struct routing_entry *place = address_entry(container, question->edition, &entry.key,
+                                                    ticket->message, entry.addresses);
         *place = entry;
     }
     *method_entry(&container->routing, &entry.key) = entry;
@@ -152,18 +161,17 @@ static void remember(struct container *container, const struct routing_ticket *t
 /* The control lcore's part. It touches nothing of the worker's but its mailbox. */
 
 /* An application that failed to start is passed over, as if it had proxied the request. */
-static struct router_decision decide(const struct deployment *deployment,
-                                     struct router_question question)
+static struct router_decision decide(const struct edition *edition, struct router_question question)
 {
-    struct router_decision decision = router_decide(deployment->router, &question, NULL);
+    struct router_decision decision = router_decide(edition->router, &question, NULL);
 
     while (decision.application != ROUTER_NO_APPLICATION && decision.modifier == ROUTER_NO_ROUTE &&
-           deployment->applications[decision.application].has_failed) {
+           edition->applications[decision.application].has_failed) {
         enum router_dependency dependency = decision.dependency;
 
         question.context.state = decision.state;
         question.context.directive = ROUTER_CONTINUE;
-        decision = router_decide(deployment->router, &question, NULL);
+        decision = router_decide(edition->router, &question, NULL);
         if (decision.dependency < dependency)
             decision.dependency = dependency;
     }
@@ -177,13 +185,14 @@ static void answer(const struct deployment *deployment, struct question *questio
 
     if (!question->request.data)
         return;
+    question->generation = generation_of(question->edition);
     sip_scan(question->request, &scan);
     question->is_decided =
         !sip_parse(&deployment->router_service->pool, question->request, &scan, &parsed);
     if (question->is_decided)
         question->decision =
-            decide(deployment, (struct router_question){question->context, parsed.message,
-                                                        question->popped_route});
+            decide(question->edition, (struct router_question){question->context, parsed.message,
+                                                               question->popped_route});
     sip_message_release(parsed.message);
 }
 
@@ -194,7 +203,6 @@ static void open_questions(void *recipient, struct letter *letter)
     const struct deployment *deployment = recipient;
     struct batch *batch = (void *)letter->contents;
 
-    batch->generation = router_generation(deployment->router);
     for (unsigned i = 0; i < batch->count; i++)
         answer(deployment, &batch->questions[i]);
     letter->open = open_answers;
@@ -221,7 +229,8 @@ static void write_question(struct question *question, const struct routing_ticke
     const char *end = text->cursor;
     writer_put(text, popped);
 
-    *question = (struct question){.context = ticket->context};
+    *question =
+        (struct question){.edition = request_edition(ticket->request), .context = ticket->context};
     if (text->overflow)
         return;
     question->request = slice_between(start, end);
@@ -289,13 +298,13 @@ static void open_answers(void *recipient, struct letter *letter)
     for (const struct question *question = batch->questions;
          question < batch->questions + batch->count; question++) {
         if (question->is_decided)
-            remember(container, STAILQ_FIRST(&routing->line), &question->decision,
-                     batch->generation);
+            remember(container, STAILQ_FIRST(&routing->line), question);
         serve_first_in_line(container, question->is_decided ? &question->decision : NULL);
     }
     for (const struct routing_ticket *next;
          (next = STAILQ_FIRST(&routing->line)) &&
-         (known = routing_recall(container, next->message, &next->context));)
+         (known = routing_recall(container, request_edition(next->request), next->message,
+                                 &next->context));)
         serve_first_in_line(container, known);
     container_run(container);
     routing->asking = false;
@@ -307,11 +316,12 @@ int routing_decide(struct sip_request *request, struct branch *branch,
 {
     struct container *container = request->container;
     struct sip_message *message = branch ? branch->message : request->message;
+    const struct edition *edition = request_edition(request);
 
     context.trunk = request->trunk;
-    if (container->has_targetable_application)
+    if (edition->has_targetable_application)
         context.targeted = targeting_application(request, message);
-    const struct router_decision *decision = routing_recall(container, message, &context);
+    const struct router_decision *decision = routing_recall(container, edition, message, &context);
     if (decision) {
         deliver(request, branch, &context, decision);
         return 0;

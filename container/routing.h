@@ -13,6 +13,7 @@
 
 struct branch;
 struct container;
+struct edition;
 struct sip_request;
 
 enum {
@@ -29,7 +30,7 @@ struct routing_key {
 struct routing_entry {
     struct routing_key key;
     uint64_t addresses[2]; /* a keyed digest, if the decision depends on them */
-    uint32_t generation;   /* plus 1 */
+    uint64_t generation;   /* the edition's number, and its router's generation */
     struct router_decision decision;
 };
 
@@ -55,6 +56,7 @@ struct router_context routing_new_context(void);
 
 /* A decision that holds for this request, or NULL. It is valid until the worker's next event. */
 const struct router_decision *routing_recall(struct container *container,
+                                             const struct edition *edition,
                                              const struct sip_message *message,
                                              const struct router_context *context);
 

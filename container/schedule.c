@@ -53,22 +53,13 @@ static void destroy(struct schedule *schedule, struct booking *booking)
     free(booking);
 }
 
-static const struct application *find_application(const struct deployment *deployment,
-                                                  struct slice name)
-{
-    for (size_t i = 0; i < deployment->application_count; i++)
-        if (slice_equal(name, slice_of(deployment->applications[i].name)))
-            return &deployment->applications[i];
-    return NULL;
-}
-
 /* One whose application is no longer configured lapses. */
 static void expire(void *context, struct timer *timer)
 {
     struct schedule *schedule = context;
     struct booking *booking = container_of(timer, struct booking, timer);
     const struct application *application =
-        find_application(schedule->deployment, booking->appointment.application);
+        edition_find_application(schedule->deployment->newest, booking->appointment.application);
 
     if (application && !application->has_failed &&
         summons_schedule(schedule->node, application, booking->appointment.key,

@@ -9,7 +9,8 @@
 static enum sip_reason open_session(struct sip_request *request, struct app_session *session,
                                     const struct router_decision *decision)
 {
-    struct sip_session *sip = session ? sip_session_create(session) : NULL;
+    struct sip_session *sip =
+        session ? sip_session_create(session, request_edition(request)) : NULL;
 
     if (!sip)
         return SIP_REASON_OVERLOAD;
@@ -75,7 +76,7 @@ static enum sip_reason apply(struct sip_request *request, const struct router_co
     const struct application *application =
         decision->application == ROUTER_NO_APPLICATION
             ? NULL
-            : &request->container->deployment->applications[decision->application];
+            : &request_edition(request)->applications[decision->application];
     const bool leaves = decision->modifier != ROUTER_NO_ROUTE &&
                         diversion_is_external(request->container, decision);
 

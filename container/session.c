@@ -3,6 +3,7 @@
 #include <rte_common.h>
 
 #include "container/hold.h"
+#include "container/resident.h"
 #include "container/targeting.h"
 #include "container/ua/exchange.h"
 #include "container/ua/keepalive.h"
@@ -29,6 +30,7 @@ struct app_session *session_create(struct container *container,
     if (state_size)
         memset(session->state, 0, state_size);
     counter_add(&container->sessions, 1);
+    container_hold(container, application->edition);
     if (session_listeners(session)->on_begin)
         session_listeners(session)->on_begin(session);
     return session;
@@ -50,7 +52,7 @@ struct sip_details *sip_session_details(struct sip_session *sip)
     return sip->details;
 }
 
-struct sip_session *sip_session_create(struct app_session *session)
+struct sip_session *sip_session_create(struct app_session *session, const struct edition *edition)
 {
     const struct app_type *type = session->application->type;
     struct sip_session *sip =
@@ -65,6 +67,7 @@ struct sip_session *sip_session_create(struct app_session *session)
         .sibling = session->sip_sessions,
         .handlers = &type->handlers,
         .references = 1,
+        .edition = container_hold(session->container, edition),
         .depth = session->depth,
     };
     if (type->sip_state_size)
@@ -91,7 +94,7 @@ static int copy_details(struct sip_session *sip, const struct sip_details *origi
 
 struct sip_session *sip_session_derive(struct sip_session *origin)
 {
-    struct sip_session *sip = sip_session_create(origin->app);
+    struct sip_session *sip = sip_session_create(origin->app, sip_session_edition(origin));
 
     if (!sip)
         return NULL;
@@ -167,6 +170,7 @@ static void free_sip_session(struct sip_session *sip)
         pool_free(pool, sip->details);
     }
     sip_session_release(sip->previous);
+    container_release(sip->app->container, sip_session_edition(sip));
     pool_free(pool, sip);
 }
 
@@ -246,6 +250,7 @@ static void stop_being_found(struct app_session *session)
     session->is_invalid = true;
     if (!session->extras)
         return;
+    resident_forget(session->extras);
     keepalive_forget_all(session);
     timer_stop(&session->extras->expiry);
     timers_cancel_all(session);
@@ -272,6 +277,7 @@ static void step(struct app_session *session)
     if (session->sip_sessions || session->is_ready || awaits_tasks(session))
         return;
     counter_add(&container->sessions, -1);
+    container_release(container, session->application->edition);
     pool_free(container_pool(container), session->extras);
     pool_free(container_pool(container), session);
 }

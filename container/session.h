@@ -23,6 +23,7 @@ struct session_extras {
     struct table_entry by_key;
     struct text *key;
     struct hold *hold;
+    LIST_ENTRY(session_extras) resident_link;
     uint32_t tasks; /* that will call back, and that point to the session */
 };
 
@@ -65,9 +66,11 @@ struct sip_session {
     struct sip_details *details;
     struct router_state router_state;
     uint32_t references;
-    uint8_t depth;
-    uint8_t state : 2;  /* enum sip_session_state */
-    uint8_t region : 2; /* enum router_region */
+    unsigned edition
+        : EDITION_ID_BITS; /* of its chain, which a targeted session may not share; held */
+    unsigned depth : 6;
+    unsigned state : 2;  /* enum sip_session_state */
+    unsigned region : 2; /* enum router_region */
     bool record_route : 1;
     bool adds_path : 1;
     bool is_bound : 1; /* to a dialog; another gets a derived session */
@@ -90,7 +93,7 @@ struct session_extras *session_extras(struct app_session *session);
 struct sip_details *sip_session_details(struct sip_session *sip);
 
 /* These two give one reference, or NULL. */
-struct sip_session *sip_session_create(struct app_session *session);
+struct sip_session *sip_session_create(struct app_session *session, const struct edition *edition);
 struct sip_session *sip_session_derive(struct sip_session *origin);
 
 /* These two accept NULL. */
@@ -118,6 +121,11 @@ static inline const struct app_listeners *session_listeners(const struct app_ses
 static inline struct container *sip_session_container(const struct sip_session *sip)
 {
     return sip->app->container;
+}
+
+static inline const struct edition *sip_session_edition(const struct sip_session *sip)
+{
+    return container_edition_at(sip->app->container, sip->edition);
 }
 
 /* Calls one of the listeners that take a SIP session. */

@@ -3,6 +3,7 @@
 #include <rte_common.h>
 #include <rte_random.h>
 
+#include "container/resident.h"
 #include "container/targeting.h"
 
 struct summons {
@@ -33,31 +34,45 @@ static int post(struct container *container, void (*open)(void *, struct letter 
 
     *summons = *header;
     summons->length = slices_join(summons->text, pieces, count);
+    __atomic_add_fetch(&((struct edition *)header->application->edition)->summonses, 1,
+                       __ATOMIC_RELAXED);
     letter->open = open;
     letter->recipient = container;
     mailbox_post(mailbox, letter);
     return 0;
 }
 
+static struct app_session *noted(struct container *container, struct app_session *session)
+{
+    if (!session)
+        sip_stack_note(&container->stack, SIP_REASON_NO_MEMORY, NULL);
+    return session;
+}
+
 /* The session may be NULL. It ends at its next step, unless it has been given a reason to stay. */
 static void finish(struct container *container, struct app_session *session, struct letter *letter)
 {
+    const struct summons *summons = (void *)letter->contents;
+
     if (session)
         session_schedule(session);
-    else
-        sip_stack_note(&container->stack, SIP_REASON_NO_MEMORY, NULL);
+    __atomic_sub_fetch(&((struct edition *)summons->application->edition)->summonses, 1,
+                       __ATOMIC_RELEASE);
     letter_release(letter);
     container_run(container);
 }
 
-static void open_start(void *container, struct letter *letter)
+static void open_start(void *recipient, struct letter *letter)
 {
-    const struct summons *summons = (void *)letter->contents;
-    struct app_session *session = session_create(container, summons->application, 0);
+    struct container *container = recipient;
+    const struct application *application = ((struct summons *)letter->contents)->application;
 
-    if (session)
-        session_listeners(session)->on_start(session);
-    finish(container, session, letter);
+    container_follow_edition(container);
+    finish(container,
+           application->edition == container->edition
+               ? noted(container, resident_start(container, application))
+               : NULL,
+           letter);
 }
 
 int summons_start(const struct sip_node *node, const struct application *application)
@@ -71,7 +86,8 @@ static void open_schedule(void *container, struct letter *letter)
     const struct summons *summons = (void *)letter->contents;
     const struct slice text = {summons->text, summons->length};
     const struct slice key = slice_head(text, summons->key_length);
-    struct app_session *session = targeting_open_keyed(container, summons->application, key);
+    struct app_session *session =
+        noted(container, targeting_open_keyed(container, summons->application, key));
 
     if (session && session_listeners(session)->on_schedule)
         session_listeners(session)->on_schedule(session, key, slice_after(text, key.length));

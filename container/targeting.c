@@ -48,7 +48,7 @@ struct app_session *app_find_by_id(const struct app_session *session, uint64_t i
 {
     struct app_session *found = find_by_id(session->container, id);
 
-    return found && found->application == session->application ? found : NULL;
+    return found && application_is_same(found->application, session->application) ? found : NULL;
 }
 
 int app_encode_uri(struct app_session *session, const struct sip_uri *uri, struct writer *encoded)
@@ -93,9 +93,7 @@ static uint64_t encoded_id(const struct sip_request *request, const struct sip_m
 static uint64_t hash_key(const struct container *container, const struct application *application,
                          struct slice key)
 {
-    return sip_stack_hash(&container->stack, application - container->deployment->applications,
-                          key) &
-           ~ID_BIT;
+    return sip_stack_hash(&container->stack, application->name_id, key) & ~ID_BIT;
 }
 
 static struct app_session *find_by_key(const struct container *container,
@@ -107,7 +105,7 @@ static struct app_session *find_by_key(const struct container *container,
     for (; entry; entry = entry->next) {
         const struct session_extras *extras = container_of(entry, struct session_extras, by_key);
 
-        if (extras->session->application == application &&
+        if (application_is_same(extras->session->application, application) &&
             slice_equal(text_slice(extras->key), key))
             return extras->session;
     }
@@ -252,7 +250,7 @@ int targeting_application(const struct sip_request *request, const struct sip_me
 {
     const struct app_session *session = aimed_session(request, message);
 
-    return session ? (int)(session->application - request->container->deployment->applications)
+    return session ? edition_place_of(request_edition(request), session->application)
                    : ROUTER_NO_APPLICATION;
 }
 
@@ -288,7 +286,7 @@ struct target targeting_choose(struct sip_request *request, const struct applica
 
     if (application->type->is_targetable) {
         struct app_session *session = aimed_session(request, request->message);
-        if (session && session->application == application)
+        if (session && application_is_same(session->application, application))
             return (struct target){here, moves, session};
         unsigned worker = moves < TARGETING_MAX_MOVES ? aimed_worker(request, moves) : here;
         if (worker != here)

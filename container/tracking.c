@@ -281,7 +281,7 @@ static enum sip_reason keep_to_pinned(const struct network *network,
 static bool lures_to_trunk(const struct container *container, const struct sip_dialog_side *side,
                            const struct endpoint *target)
 {
-    const struct trunks *trunks = container->deployment->trunks;
+    const struct trunks *trunks = container->edition->trunks;
 
     return !ip_address_equal(&target->address, &side->flow.peer.address) &&
            trunk_sources_has_peer(trunks, &target->address) &&

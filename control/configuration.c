@@ -55,15 +55,8 @@ static const struct setting store_table[] = {
 static const struct setting management_table[] = {
     {SETTING(struct management_settings, socket, SETTING_PATH), .fallback = "tandem.sock",
      .help = "The Unix socket for `tandemctl`."},
-    {SETTING(struct management_settings, drain_timeout_s, SETTING_INTEGER), .fallback = "30",
-     .maximum = 86400, .help = "How long SIGTERM waits for calls to end."},
-    {0},
-};
-
-static const struct setting log_table[] = {
-    {SETTING(struct log_settings, level, SETTING_CHOICE), .choices = log_level_names,
-     .fallback = "info",
-     .help = "`\"debug\"` adds a line for each refusal, and slows the workers."},
+    {SETTING(struct management_settings, drain_timeout_s, SETTING_INTEGER), .is_live = true,
+     .fallback = "30", .maximum = 86400, .help = "How long SIGTERM waits for calls to end."},
     {0},
 };
 
@@ -83,9 +76,9 @@ static const struct setting file_table[] = {
     {GROUP(dataplane, dataplane_settings_table)},
     {GROUP(capacity, capacity_table)},
     {GROUP(sip, sip_settings_table)},
-    {GROUP(authentication, authentication_settings_table)},
-    {GROUP(overload, overload_settings_table)},
-    {GROUP(emergency, emergency_settings_table)},
+    {GROUP(authentication, authentication_settings_table), .is_live = true},
+    {GROUP(overload, overload_settings_table), .is_live = true},
+    {GROUP(emergency, emergency_settings_table), .is_live = true},
     {GROUP(floods, flood_settings_table)},
     {GROUP(connections, connection_settings_table)},
     {GROUP(tls, tls_settings_table)},
@@ -93,16 +86,17 @@ static const struct setting file_table[] = {
     {GROUP(tasks, task_settings_table)},
     {GROUP(interfaces, interface_settings_table), .list = true, .required = true,
      .size = sizeof(struct interface_settings), .help = "The networks that the node is on."},
-    {GROUP(trunks, trunk_settings_table), .list = true, .size = sizeof(struct trunk),
+    {GROUP(trunks, trunk_settings_table), .is_live = true, .list = true,
+     .size = sizeof(struct trunk),
      .help = "The carriers, gateways and PBXs that the node exchanges calls with."},
-    {GROUP(applications, application_settings_table), .list = true,
+    {GROUP(applications, application_settings_table), .is_live = true, .list = true,
      .size = sizeof(struct application), .extend = extend_application,
      .help = "The applications to run. Each also has the settings of its type."},
-    {GROUP(router, router_settings_table)},
+    {GROUP(router, router_settings_table), .is_live = true},
     {GROUP(store, store_table)},
     {GROUP(records, records_settings_table), .extend = records_settings_enable},
     {GROUP(management, management_table)},
-    {GROUP(log, log_table)},
+    {GROUP(log, log_settings_table), .is_live = true},
     {0},
 };
 
@@ -151,7 +145,7 @@ static int check_applications(struct configuration *configuration)
 int configuration_load(struct configuration *configuration, const char *path,
                        const struct app_type *const *types, FILE *errors)
 {
-    *configuration = (struct configuration){.types = types};
+    *configuration = (struct configuration){.path = path, .types = types};
     int error = settings_open(path, errors, &configuration->file);
     if (error)
         return error;
@@ -165,6 +159,7 @@ int configuration_load(struct configuration *configuration, const char *path,
                              configuration->interfaces.count);
     sip_settings_check(file, &configuration->sip);
     overload_settings_check(file, &configuration->overload);
+    flood_settings_prepare(file, &configuration->floods);
     if (trunks_prepare(&configuration->trunks, file) == 0)
         check_applications(configuration);
     error = settings_status(file);
@@ -180,6 +175,11 @@ int configuration_load(struct configuration *configuration, const char *path,
     trunks_check_hops(&configuration->trunks, file, &configuration->network);
     error = tls_settings_prepare(file, &configuration->tls, &configuration->network);
     return error ? error : settings_status(file);
+}
+
+int configuration_check_change(const struct configuration *running, struct configuration *newer)
+{
+    return settings_compare(running->file, newer->file, file_table);
 }
 
 void configuration_free(struct configuration *configuration)
@@ -204,12 +204,12 @@ void configuration_describe(FILE *out, const struct app_type *const *types)
     const char *heading = "| Setting | Type | Default | Meaning |\n|---|---|---|---|\n";
 
     fputs(heading, out);
-    settings_describe(out, "", file_table);
+    settings_describe(out, file_table, false);
     for (; *types; types++) {
         fprintf(out, "\n### Application type `%s`\n\n%s\n", (*types)->name, (*types)->help);
         if ((*types)->settings) {
             fprintf(out, "\n%s", heading);
-            settings_describe(out, "", (*types)->settings);
+            settings_describe(out, (*types)->settings, true);
         }
         describe_feature(out, (*types)->feature);
     }

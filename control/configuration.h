@@ -43,11 +43,8 @@ struct management_settings {
     uint32_t drain_timeout_s;
 };
 
-struct log_settings {
-    enum log_level level;
-};
-
 struct configuration {
+    const char *path;
     struct settings_file *file;
     const struct app_type *const *types;
     struct network network;
@@ -75,12 +72,15 @@ struct configuration {
 };
 
 /*
- * `types`, which ends with NULL, lists the applications to choose from. Each problem or warning is
- * a line on `errors`. Free the configuration either way.
+ * `types`, which ends with NULL, lists the applications to choose from. It and `path` are kept.
+ * Each problem or warning is a line on `errors`. Free the configuration either way.
  */
 int configuration_load(struct configuration *configuration, const char *path,
                        const struct app_type *const *types, FILE *errors);
 void configuration_free(struct configuration *configuration);
+
+/* Reports each change that needs a restart, as loading the newer one reports problems. */
+int configuration_check_change(const struct configuration *running, struct configuration *newer);
 
 /* Prints every setting, in Markdown. */
 void configuration_describe(FILE *out, const struct app_type *const *types);

@@ -4,6 +4,7 @@
 
 #include "control/dns/service.h"
 #include "control/revocation.h"
+#include "control/supervisor.h"
 #include "sipstack/message/lines.h"
 
 enum {
@@ -19,7 +20,7 @@ struct loop {
     struct dns_service *dns;
     struct revocation *revocation;
     bool stopping;
-    uint64_t drain_deadline; /* 0 until the node drains */
+    uint64_t next_second;
 };
 
 static void on_letter(evutil_socket_t fd __rte_unused, short what __rte_unused, void *context)
@@ -36,13 +37,18 @@ static void on_tick(evutil_socket_t fd __rte_unused, short what __rte_unused, vo
 
     dataplane_tick(&loop->node->dataplane, now);
     node_follow_wall_clock(loop->node);
-    if (!loop->drain_deadline)
+    if (now >= loop->next_second) {
+        loop->next_second = now + MS_PER_S;
+        log_report_suppressed();
+        if (node_workers_are_alive(loop->node))
+            supervisor_notify("WATCHDOG=1");
+    }
+    if (!loop->node->drain_deadline)
         return;
     if (node_is_idle(loop->node)) {
         loop->stopping = true;
-    } else if (now >= loop->drain_deadline) {
-        log_write(LOG_LEVEL_WARNING,
-                  "management.drain_timeout_s has passed with calls in progress");
+    } else if (now >= loop->node->drain_deadline) {
+        log_write(LOG_LEVEL_WARNING, "the drain's deadline has passed with calls in progress");
         loop->stopping = true;
     }
 }
@@ -50,19 +56,25 @@ static void on_tick(evutil_socket_t fd __rte_unused, short what __rte_unused, vo
 static void on_signal(evutil_socket_t signal, short what __rte_unused, void *context)
 {
     struct loop *loop = context;
-    uint32_t timeout_s = loop->node->configuration->management.drain_timeout_s;
+    struct node *node = loop->node;
 
     if (signal == SIGHUP) {
-        log_write(LOG_LEVEL_WARNING, "this version cannot reload; restart to apply a change");
-    } else if (signal == SIGINT || loop->drain_deadline) {
+        reload_order(node, NULL);
+    } else if (signal == SIGINT || node->is_terminating) {
         loop->stopping = true;
     } else {
-        log_write(LOG_LEVEL_INFO, "draining for up to %u s; signal again to stop at once",
-                  timeout_s);
-        node_drain(loop->node);
-        loop->drain_deadline =
-            dataplane_clock(&loop->node->dataplane) + timeout_s * UINT64_C(1000) + 1;
+        node->is_terminating = true;
+        node_drain(node, node->configuration->management.drain_timeout_s);
     }
+}
+
+static void on_reload(void *context)
+{
+    struct loop *loop = context;
+
+    revocation_stop(loop->revocation);
+    loop->revocation = NULL;
+    revocation_start(loop->node, loop->base, &loop->revocation);
 }
 
 static bool add_event(struct loop *loop, evutil_socket_t source, short what,
@@ -111,6 +123,7 @@ static void serve(struct loop *loop)
 
     on_tick(-1, 0, loop);
     announce(loop->node);
+    supervisor_notify("READY=1");
     while (!loop->stopping) {
         node_serve(loop->node, dataplane_clock(&loop->node->dataplane));
         const bool is_busy = provisioning_has_work(&loop->node->provisioning);
@@ -127,6 +140,7 @@ int loop_run(struct node *node, struct management *management)
     struct loop loop = {.node = node};
     int error = prepare(&loop, management);
 
+    node->reload.observer = (struct reload_observer){&loop, on_reload};
     if (!error)
         error = dns_service_start(node, loop.base, &loop.dns);
     if (!error)
@@ -137,6 +151,7 @@ int loop_run(struct node *node, struct management *management)
         error = dataplane_start(&node->dataplane);
     if (!error)
         serve(&loop);
+    supervisor_notify("STOPPING=1");
     dataplane_stop(&node->dataplane);
     node_stop(node);
     revocation_stop(loop.revocation);

@@ -11,7 +11,7 @@ static const char usage[] =
     "Usage: tandem [--check] -c FILE\n"
     "\n"
     "Runs a SIP node in the foreground, logging to standard error.\n"
-    "SIGTERM drains it; SIGINT, or a second SIGTERM, stops it at once.\n"
+    "SIGHUP reloads it. SIGTERM drains it; SIGINT, or a second SIGTERM, stops it at once.\n"
     "\n"
     "  -c, --config FILE    the configuration\n"
     "      --check          check the configuration, touch nothing, and exit\n"
@@ -19,7 +19,7 @@ static const char usage[] =
     "  -h, --help           show this text\n"
     "      --version        show the version\n";
 
-static int run_node(const struct configuration *configuration, struct database *database,
+static int run_node(struct configuration *configuration, struct database *database,
                     struct management *management)
 {
     static struct node node;
@@ -39,12 +39,12 @@ static int run_node(const struct configuration *configuration, struct database *
     return error;
 }
 
-static int run(const struct configuration *configuration)
+static int run(struct configuration *configuration)
 {
     struct management management;
     struct database *database = NULL;
 
-    log_set_level(configuration->log.level);
+    log_configure(&configuration->log);
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
     /* The socket may be in the state folder. If another node has both, it is the one to name. */

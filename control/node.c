@@ -2,13 +2,15 @@
 
 #include <rte_malloc.h>
 
-#include "container/counters.h"
 #include "container/directory/identity.h"
-#include "container/summons.h"
 #include "control/application_command.h"
 #include "control/sizing.h"
 #include "control/trunk_command.h"
 #include "sipstack/transport/receive.h"
+
+enum {
+    STALLED_MS = 3000
+};
 
 struct dataplane_plan node_plan(const struct configuration *configuration)
 {
@@ -19,7 +21,6 @@ struct dataplane_plan node_plan(const struct configuration *configuration)
         .network = &configuration->network,
         .connections = &configuration->connections,
         .tls = &configuration->tls,
-        .floods = &configuration->floods,
         .streams = sizing.streams,
         .pool_bytes = sizing.pool_bytes,
         .user_bytes =
@@ -47,60 +48,6 @@ static int open_container(struct node *node, struct worker *worker)
     return container_open(container, &plan);
 }
 
-static void note_failure(struct application *application, const char *problem)
-{
-    application->has_failed = true;
-    log_write(LOG_LEVEL_ERROR,
-              "application \"%s\" did not start, and the router passes over it: %s",
-              application->name, problem);
-}
-
-static void start_applications(struct node *node)
-{
-    for (; node->started_count < node->configuration->applications.count; node->started_count++) {
-        struct application *application =
-            &node->configuration->applications.items[node->started_count];
-        const char *problem =
-            application->type->start ? application->type->start(application->settings) : NULL;
-
-        if (problem)
-            note_failure(application, problem);
-    }
-}
-
-static int open_tasks(struct node *node)
-{
-    node->tasks = (struct tasks){.settings = &node->configuration->tasks,
-                                 .deployment = &node->deployment,
-                                 .node = &node->sip,
-                                 .dataplane = &node->dataplane};
-    const int error = tasks_open(&node->tasks);
-
-    for (size_t i = 0; !error && i < node->configuration->applications.count; i++) {
-        struct application *application = &node->configuration->applications.items[i];
-        const char *problem =
-            application->has_failed ? NULL : tasks_open_service(&node->tasks, application);
-
-        if (!problem)
-            continue;
-        note_failure(application, problem);
-        if (application->type->stop)
-            application->type->stop(application->settings);
-    }
-    return error;
-}
-
-static void stop_applications(struct node *node)
-{
-    while (node->started_count > 0) {
-        const struct application *application =
-            &node->configuration->applications.items[--node->started_count];
-
-        if (!application->has_failed && application->type->stop)
-            application->type->stop(application->settings);
-    }
-}
-
 static uint64_t wall_clock_ms(void)
 {
     struct timespec now;
@@ -126,9 +73,10 @@ static bool has_feature(const void *profile, const char *application)
     return profile_get(profile, application, SLICE(""));
 }
 
-static bool is_trunks(const void *trunks, const struct ip_address *address)
+void node_give_directory(struct node *node, const struct router *router)
 {
-    return trunks_know_address(trunks, address);
+    router_use_directory(router,
+                         (struct router_directory){&node->directory, find_subscriber, has_feature});
 }
 
 static int load(struct node *node)
@@ -165,33 +113,17 @@ static int open_subscribers(struct node *node, struct database *database)
                            strerror(-error));
     error = load(node);
     node->directory.readers = node->dataplane.readers;
-    router_use_directory(&configuration->router,
-                         (struct router_directory){&node->directory, find_subscriber, has_feature});
+    node_give_directory(node, &configuration->router);
     return error;
 }
 
-static int summon_applications(struct node *node)
-{
-    const struct application *prober = &node->deployment.trunks->prober;
-
-    if (prober->type && summons_start(&node->sip, prober) < 0)
-        return log_failure(-EAGAIN, "the probes of trunks cannot be started");
-    for (size_t i = 0; i < node->deployment.application_count; i++) {
-        const struct application *application = &node->deployment.applications[i];
-
-        if (application->type->listeners.on_start && !application->has_failed &&
-            summons_start(&node->sip, application) < 0)
-            return log_failure(-EAGAIN, "too many applications run from the start; add workers");
-    }
-    return 0;
-}
-
-int node_open(struct node *node, const struct configuration *configuration,
+int node_open(struct node *node, struct configuration *configuration,
               const struct node_origin *origin)
 {
-    const struct dataplane_plan plan = node_plan(configuration);
+    struct dataplane_plan plan = node_plan(configuration);
+    struct running_edition *first;
 
-    node->configuration = configuration;
+    node->configuration = node->first_configuration = configuration;
     node->sip = (struct sip_node){
         .settings = &configuration->sip,
         .network = &configuration->network,
@@ -202,16 +134,10 @@ int node_open(struct node *node, const struct configuration *configuration,
         .secret = origin->secret,
     };
     node->deployment = (struct deployment){
-        .applications = configuration->applications.items,
-        .application_count = configuration->applications.count,
-        .router = &configuration->router,
         .tasks = &node->tasks,
         .router_service = &node->router_service,
         .timer_service = &node->timer_service,
         .guard = &node->guard,
-        .trunks = &configuration->trunks,
-        .overload = &configuration->overload,
-        .emergency = &configuration->emergency,
         .directory = &node->directory,
         .schedule = &node->schedule,
         .alarms = &node->alarms,
@@ -226,12 +152,14 @@ int node_open(struct node *node, const struct configuration *configuration,
     schedule_init(&node->schedule, &node->deployment, &node->sip, configuration->capacity.calls);
     alarms_init(&node->alarms);
     provisioning_init(&node->provisioning, &node->deployment, &node->journal);
-    start_applications(node);
+    if (editions_open(&node->editions) < 0 || editions_make(node, configuration, &first))
+        return log_failure(-ENOMEM, "out of memory");
+    editions_publish(node, first);
+    plan.floods = &first->floods;
     int error = dataplane_open(&node->dataplane, &plan);
     if (error)
         return error;
 
-    node->dataplane.bans.peers = (struct flood_peers){&configuration->trunks, is_trunks};
     node->sip.epoch_ms = origin->time_ms ? origin->time_ms : wall_clock_ms();
     error = hash_key_generate(&node->sip.table_key);
     node->sip.steering_id = hash_bytes(&node->sip.table_key, 0, SLICE("steering"));
@@ -244,13 +172,20 @@ int node_open(struct node *node, const struct configuration *configuration,
     error = records_service_open(node);
     if (!error)
         error = open_subscribers(node, origin->database);
-    if (!error)
-        error = open_tasks(node);
-    return error ? error : summon_applications(node);
+    if (error)
+        return error;
+    node->tasks = (struct tasks){.settings = &configuration->tasks,
+                                 .deployment = &node->deployment,
+                                 .node = &node->sip,
+                                 .dataplane = &node->dataplane};
+    tasks_open(&node->tasks);
+    editions_start(node, first, NULL);
+    return 0;
 }
 
 void node_stop(struct node *node)
 {
+    reload_stop(node);
     application_command_serve(node, true);
     while (provisioning_serve(&node->provisioning) || store_serve(&node->store, true))
         continue;
@@ -263,7 +198,6 @@ void node_close(struct node *node)
     records_service_close(node);
     journal_close(&node->journal);
     store_close(&node->store);
-    router_use_directory(&node->configuration->router, (struct router_directory){0});
     schedule_free(&node->schedule);
     alarms_free(&node->alarms);
     directory_close(&node->directory);
@@ -275,7 +209,7 @@ void node_close(struct node *node)
         rte_free(container);
     }
     dataplane_close(&node->dataplane);
-    stop_applications(node);
+    editions_close(node);
     pool_finish(&node->router_service.pool);
 }
 
@@ -300,6 +234,8 @@ unsigned node_serve(struct node *node, uint64_t now)
     work += store_serve(&node->store, false);
     work += provisioning_serve(&node->provisioning);
     work += application_command_serve(node, false);
+    work += reload_serve(node, false);
+    work += editions_serve(node, now);
     sweep_advance(&node->sweep, &node->directory, now);
     journal_advance(&node->journal, now);
     bans_advance(&node->dataplane.bans, now);
@@ -309,9 +245,28 @@ unsigned node_serve(struct node *node, uint64_t now)
     return work;
 }
 
-void node_drain(struct node *node)
+void node_drain(struct node *node, uint32_t timeout_s)
 {
+    log_write(LOG_LEVEL_INFO, "draining for up to %u s; SIGINT stops at once", timeout_s);
+    node->drain_deadline = node->timer_service.wheel.now + timeout_s * UINT64_C(1000) + 1;
     __atomic_store_n(&node->deployment.draining, true, __ATOMIC_RELAXED);
+}
+
+void node_resume(struct node *node)
+{
+    log_write(LOG_LEVEL_INFO, "the drain is called off");
+    node->drain_deadline = 0;
+    __atomic_store_n(&node->deployment.draining, false, __ATOMIC_RELAXED);
+}
+
+bool node_workers_are_alive(const struct node *node)
+{
+    for (unsigned i = 0; i < node->dataplane.worker_count; i++)
+        if (__atomic_load_n(&node->dataplane.workers[i]->runtime.wheel.now, __ATOMIC_RELAXED) +
+                STALLED_MS <
+            node->timer_service.wheel.now)
+            return false;
+    return true;
 }
 
 bool node_is_idle(const struct node *node)
@@ -324,22 +279,18 @@ bool node_is_idle(const struct node *node)
 
 void node_visit_counters(const struct node *node, struct counter_visitor *visitor)
 {
-    size_t failed = 0;
-
-    for (size_t i = 0; i < node->deployment.application_count; i++) {
-        failed += node->deployment.applications[i].has_failed;
-        counters_visit(&node->deployment.applications[i], visitor);
-    }
+    editions_visit_counters(&node->editions, visitor);
+    visitor->visit(visitor, "reloads_failed", node->reload.failures);
+    visitor->visit(visitor, "log_lines_suppressed", log_suppressed());
     visitor->visit(visitor, "workers", node->dataplane.worker_count);
     visitor->visit(visitor, "uptime_seconds", dataplane_clock(&node->dataplane) / 1000);
-    visitor->visit(visitor, "applications_failed", failed);
     visitor->visit(visitor, "alarms_active", node->alarms.count);
     visitor->visit(visitor, "subscribers", counter_read(&node->directory.subscribers));
     visitor->visit(visitor, "bindings_active", node->directory.binding_count);
     visitor->visit(visitor, "directory_memory_bytes",
                    counter_read(&node->directory.pool.used_bytes) +
                        (node->directory.table->mask + 1) * sizeof(struct account_slot));
-    trunk_command_visit_counters(node->deployment.trunks, visitor);
+    trunk_command_visit_counters(&node->configuration->trunks, visitor);
     visitor->visit(visitor, "timers_persistent", node->schedule.count);
     visitor->visit(visitor, "queue_delay_ms", overload_watch_delay_ms(node));
     records_service_visit_counters(node, visitor);

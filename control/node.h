@@ -4,14 +4,19 @@
 #include "container/directory/sweep.h"
 #include "container/security/guard.h"
 #include "container/tasks/tasks.h"
-#include "control/configuration.h"
+#include "control/editions.h"
 #include "control/overload_watch.h"
 #include "control/records/service.h"
+#include "control/reload.h"
 #include "control/subscribers/provisioning.h"
 #include "dataplane/dataplane.h"
 
 struct node {
-    const struct configuration *configuration;
+    const struct configuration *configuration; /* the newest */
+    struct configuration
+        *first_configuration; /* which the settings that need a restart come from */
+    struct editions editions;
+    struct reload reload;
     struct sip_node sip;
     struct deployment deployment;
     struct router_service router_service;
@@ -28,7 +33,8 @@ struct node {
     struct records_service records;
     struct provisioning provisioning;
     LIST_HEAD(, application_call) calls; /* commands that are with a worker */
-    size_t started_count;                /* of the applications */
+    uint64_t drain_deadline;             /* 0 unless it drains */
+    bool is_terminating;                 /* by a signal, so that no command calls off the drain */
     struct container *containers[DATAPLANE_MAX_WORKERS];
     struct dataplane dataplane;
 };
@@ -47,12 +53,15 @@ struct dataplane_plan node_plan(const struct configuration *configuration);
  * Builds everything, but starts no worker and no thread for tasks. Logs the cause of a failure.
  * Close the node either way, and before the configuration.
  */
-int node_open(struct node *node, const struct configuration *configuration,
+int node_open(struct node *node, struct configuration *configuration,
               const struct node_origin *origin);
 void node_close(struct node *node);
 
 /* Once the workers have stopped: finishes every command. Part of closing. */
 void node_stop(struct node *node);
+
+/* From now on, the subscribers' features count as the router's subscriptions. */
+void node_give_directory(struct node *node, const struct router *router);
 
 /* Seconds since 1970, as sip_stack_time() has them. */
 uint32_t node_time(const struct node *node);
@@ -63,8 +72,13 @@ void node_follow_wall_clock(struct node *node);
 /* Opens the control lcore's letters, and runs its timers and commands. Returns 0 if it is idle. */
 unsigned node_serve(struct node *node, uint64_t now);
 
-/* From now on, new calls get 503. */
-void node_drain(struct node *node);
+/* From now on, new calls get 503. The control loop ends when it is idle, or after so long. */
+void node_drain(struct node *node, uint32_t timeout_s);
+void node_resume(struct node *node);
+
+/* False if a worker has not ended a poll for some seconds. */
+bool node_workers_are_alive(const struct node *node);
+
 bool node_is_idle(const struct node *node);
 
 void node_visit_counters(const struct node *node, struct counter_visitor *visitor);

@@ -1,6 +1,7 @@
 #include "control/subscription_command.h"
 
 #include "control/reply.h"
+#include "dataplane/runtime/log.h"
 #include "router/subscriptions.h"
 
 static json_t *describe(const struct router *router, const struct subscription *subscription)
@@ -54,10 +55,11 @@ static json_t *add(const struct router *router, enum router_region region,
                    const struct subscription_settings *settings)
 {
     struct subscription_problem problem;
-    const struct subscription *added = subscriptions_add(router, region, settings, &problem);
+    struct subscription *added = subscriptions_add(router, region, settings, &problem);
 
     if (!added)
         return reply_error(problem.text);
+    added->is_added = true;
     return reply_result(json_pack("{s[o]}", "subscriptions", describe(router, added)));
 }
 
@@ -108,4 +110,26 @@ json_t *subscription_command_run(const struct router *router, const json_t *requ
     if (slice_equal(action, SLICE("remove")))
         return run_remove(router, request);
     return reply_error("the action must be \"list\", \"add\" or \"remove\"");
+}
+
+void subscription_command_carry_over(const struct router *router, const struct router *older)
+{
+    const struct subscription *subscription;
+
+    if (!subscriptions_of(older))
+        return;
+    TAILQ_FOREACH(subscription, &subscriptions_of(older)->all, link) {
+        if (!subscription->is_added)
+            continue;
+        json_t *request = describe(older, subscription);
+        json_t *reply = subscriptions_of(router) ? run_add(router, request)
+                                                 : reply_error("the router is of another type");
+        const char *error = json_string_value(json_object_get(reply, "error"));
+
+        if (error)
+            log_write(LOG_LEVEL_WARNING, "the added subscription \"%s\" is dropped: %s",
+                      subscription->match, error);
+        json_decref(request);
+        json_decref(reply);
+    }
 }

@@ -11,3 +11,6 @@
  * "subscriptions" that were listed or added.
  */
 json_t *subscription_command_run(const struct router *router, const json_t *request);
+
+/* Adds again, after a reload, what commands have added. One that no longer fits is logged. */
+void subscription_command_carry_over(const struct router *router, const struct router *older);

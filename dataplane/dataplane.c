@@ -154,6 +154,7 @@ int dataplane_open(struct dataplane *dataplane, const struct dataplane_plan *pla
     memset(dataplane, 0, sizeof(*dataplane));
     dataplane->settings = plan->settings;
     dataplane->network = plan->network;
+    dataplane->tls = plan->tls;
     dataplane->cycles_per_ms = rte_get_tsc_hz() / MS_PER_S;
     for (size_t i = 0; i < RTE_DIM(dataplane->sockets); i++)
         dataplane->sockets[i] = -1;

@@ -20,7 +20,7 @@ struct dataplane_plan {
     const struct network *network;
     const struct connection_settings *connections;
     const struct tls_settings *tls;
-    const struct flood_settings *floods;
+    const struct flood_policy *floods;
     struct stream_capacity streams;
     size_t pool_bytes; /* each worker's pool */
     size_t user_bytes; /* heap that the layers above allocate for each worker */
@@ -29,6 +29,7 @@ struct dataplane_plan {
 struct dataplane {
     const struct dataplane_settings *settings;
     const struct network *network;
+    const struct tls_settings *tls; /* the newest, which each worker takes up in its poll */
     uint64_t first_cycle;
     uint64_t cycles_per_ms;
     bool stopping;

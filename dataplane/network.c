@@ -136,6 +136,7 @@ int network_build(struct network *network, struct settings_file *file,
     *network = (struct network){
         .interfaces = interfaces,
         .interface_count = count,
+        .trusting = interfaces,
         .listeners = settings_allocate(file, listeners, sizeof(struct listener)),
         .routes = settings_allocate(file, routes, sizeof(struct route)),
     };
@@ -194,25 +195,23 @@ bool network_is_host(const struct network *network, const struct ip_address *add
     return ip_address_is_unicast(address);
 }
 
-static bool is_trusted_on(const struct interface_settings *interface,
-                          const struct ip_address *address)
-{
-    for (size_t i = 0; i < interface->trusted.count; i++)
-        if (ip_prefix_contains(&interface->trusted.items[i], address))
-            return true;
-    return false;
-}
-
 bool network_trusts_on(const struct network *network, unsigned interface,
                        const struct ip_address *address)
 {
-    return is_trusted_on(&network->interfaces[interface], address);
+    const struct interface_settings *settings =
+        &__atomic_load_n(&network->trusting, __ATOMIC_ACQUIRE)[interface];
+
+    for (size_t i = 0; i < settings->trusted.count; i++)
+        if (ip_prefix_contains(&settings->trusted.items[i], address))
+            return true;
+    return false;
 }
 
 /* A request must not gain trust by passing through this node a second time. */
 bool network_trusts(const struct network *network, const struct flow *flow)
 {
-    return is_trusted_on(network_interface_of(network, flow), &flow->peer.address) &&
+    return network_trusts_on(network, network->listeners[flow->listener].interface,
+                             &flow->peer.address) &&
            !network_is_own(network, &flow->peer);
 }
 
@@ -247,7 +246,7 @@ bool network_trusts_address(const struct network *network, const struct ip_addre
 {
     const struct route *route = find_route(network, address, preferred, network->transports);
 
-    return route && is_trusted_on(&network->interfaces[route->interface], address);
+    return route && network_trusts_on(network, route->interface, address);
 }
 
 static const struct ip_address *neighbour_of(const struct route *route,

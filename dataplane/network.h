@@ -18,6 +18,7 @@ struct route {
 struct network {
     const struct interface_settings *interfaces;
     size_t interface_count;
+    const struct interface_settings *trusting; /* the same, as last reloaded, for `trusted` */
     struct listener *listeners;
     size_t listener_count;
     unsigned transports;                             /* a bit for each that has a listener */

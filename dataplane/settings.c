@@ -106,8 +106,9 @@ const struct setting interface_settings_table[] = {
      .members = advertisement_table, .size = sizeof(struct advertisement),
      .help = "How listeners are named to peers, behind a NAT or a load balancer. The first entry "
              "that fits counts."},
-    {SETTING(struct interface_settings, trusted, SETTING_PARSED), .format = &ip_network_format,
-     .list = true, .help = "Sources whose requests on this interface are served."},
+    {SETTING(struct interface_settings, trusted, SETTING_PARSED), .is_live = true,
+     .format = &ip_network_format, .list = true,
+     .help = "Sources whose requests on this interface are served."},
     {SETTING(struct interface_settings, gateway, SETTING_PARSED), .format = &address_format,
      .help = "The default router, for the IP version of its address."},
     {SETTING(struct interface_settings, gateway6, SETTING_PARSED), .format = &address_format,

@@ -87,9 +87,9 @@ static int fill(const struct router *router, struct subscription *subscription,
     return 0;
 }
 
-const struct subscription *subscriptions_add(const struct router *router, enum router_region region,
-                                             const struct subscription_settings *settings,
-                                             struct subscription_problem *problem)
+struct subscription *subscriptions_add(const struct router *router, enum router_region region,
+                                       const struct subscription_settings *settings,
+                                       struct subscription_problem *problem)
 {
     struct subscriptions *subscriptions = &router->dfc->subscriptions;
     struct subscription *subscription = calloc(1, sizeof(*subscription));

@@ -10,6 +10,7 @@ struct subscription {
     TAILQ_ENTRY(subscription) link;
     uint32_t id; /* from 1, and never used again */
     enum router_region region;
+    bool is_added; /* by a command, and not in the file */
     char *match;
     struct regex *regex;
     SETTING_LIST(char *) methods;  /* empty for all */
@@ -33,9 +34,9 @@ struct subscription_problem {
 struct subscriptions *subscriptions_of(const struct router *router);
 
 /* Copies the settings. Returns NULL, and changes nothing, if there is a problem. */
-const struct subscription *subscriptions_add(const struct router *router, enum router_region region,
-                                             const struct subscription_settings *settings,
-                                             struct subscription_problem *problem);
+struct subscription *subscriptions_add(const struct router *router, enum router_region region,
+                                       const struct subscription_settings *settings,
+                                       struct subscription_problem *problem);
 
 /* Returns -ENOENT for an unknown id. */
 int subscriptions_remove(struct subscriptions *subscriptions, uint32_t id);

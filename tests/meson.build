@@ -30,6 +30,7 @@ foreach area : ['dns', 'features', 'net', 'records', 'stir', 'streams', 'subscri
                 'media', 'third_party', 'tls', 'trunks']
   subdir('scenario' / area)
 endforeach
+subdir('scenario/management')
 subdir('scenario/protection')
 if wslay.found()
   subdir('scenario/websocket')

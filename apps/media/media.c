@@ -314,6 +314,8 @@ const struct app_type media_application = {
     .takes_unknown_dialogs = true,
     .service = &engines_service,
     .counters = media_counter_names,
+    .gauges = 1 << MEDIA_COUNT_CALLS_ACTIVE | 1 << MEDIA_COUNT_ENGINES_DOWN |
+              1 << MEDIA_COUNT_DELETES_PENDING,
     .handlers =
         {
             .on_request = on_request,

@@ -244,5 +244,6 @@ const struct app_type stir_verify_application = {
     .takes_unknown_dialogs = true,
     .service = &repository_service,
     .counters = counters,
+    .gauges = 1 << COUNT_FETCHES_ACTIVE | 1 << COUNT_CERTIFICATES,
     .handlers.on_request = on_request,
 };

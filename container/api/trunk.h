@@ -8,7 +8,7 @@ struct app_session;
 struct branch;
 struct sip_request;
 
-/* These two live as long as the configuration. */
+/* These two live as long as the settings of the application that found them. */
 struct trunk;
 struct trunk_peer;
 

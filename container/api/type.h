@@ -85,8 +85,10 @@ struct app_listeners {
     void (*on_schedule)(struct app_session *session, struct slice key, struct slice data);
     /* See app_keep_flow(). */
     void (*on_flow_failed)(struct app_session *session, uintptr_t id);
-    /* The node has started. It is called once, in a session that is made for this. */
+    /* The node has started, or has reloaded. It is called in a session that is made for this. */
     void (*on_start)(struct app_session *session);
+    /* A reload has replaced that session's settings. Without this, the session is invalidated. */
+    void (*on_stop)(struct app_session *session);
 };
 
 struct app_type {
@@ -97,11 +99,14 @@ struct app_type {
     size_t state_size;     /* zeroed for each application session */
     size_t sip_state_size; /* zeroed for each SIP session, or copied to a derived one */
 
-    /* These three run on the control lcore, and may allocate. */
+    /*
+     * These three run off the workers, and may allocate. A reload starts the application anew, with
+     * new settings, and stops the old one only when its last session has ended.
+     */
 
     /* Checks what spans settings, also for `--check`, and reports through the file. */
     void (*check)(struct settings_file *file, void *settings);
-    /* Returns NULL, or why it cannot start. Then the router passes over the application. */
+    /* Returns NULL, or why it cannot start. Then the router passes over it, or the reload fails. */
     const char *(*start)(void *settings);
     void (*stop)(void *settings);
 
@@ -126,6 +131,7 @@ struct app_type {
     const struct app_service *service;
     /* Names in `tandemctl stats`, summed over the applications of the type. Ends with NULL. */
     const char *const *counters;
+    uint64_t gauges; /* a bit for each of them that also goes down */
 
     struct app_handlers handlers;
     struct app_listeners listeners;

@@ -35,7 +35,7 @@ struct waiting_request {
 bool admission_has_room(const struct container *container, enum admission_rank rank)
 {
     const struct sip_stack *stack = &container->stack;
-    const uint32_t mark = container->deployment->overload->memory_percent;
+    const uint32_t mark = container->edition->overload->memory_percent;
 
     if (rank == ADMISSION_NEW)
         return !sip_stack_is_low(stack) && (mark == 100 || sip_stack_percent_used(stack) < mark);
@@ -51,7 +51,7 @@ static uint64_t now_of(const struct container *container)
 
 static uint32_t mark_of(const struct container *container)
 {
-    return container->deployment->overload->queue_delay_ms;
+    return container->edition->overload->queue_delay_ms;
 }
 
 static uint64_t delay_of(const struct container *container)
@@ -146,7 +146,7 @@ static bool goes_first(struct container *container, const struct sip_arrival *ar
     const bool is_trusted = request->headers & SIP_HEADER_BIT(RESOURCE_PRIORITY) &&
                             network_trusts(node->network, &arrival->source);
 
-    return emergency_recognise(container->deployment->emergency, request, arrival->uri, is_trusted);
+    return emergency_recognise(container->edition->emergency, request, arrival->uri, is_trusted);
 }
 
 static void defer(struct container *container, const struct sip_arrival *arrival)

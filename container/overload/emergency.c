@@ -66,5 +66,5 @@ bool sip_request_is_emergency(const struct sip_request *request)
         return false;
     return request_first(request)->entry->is_emergency ||
            (request->message && sip_uri_parse(request->message->uri, &uri) == 0 &&
-            names_emergency(request->container->deployment->emergency, &uri));
+            names_emergency(request->container->edition->emergency, &uri));
 }

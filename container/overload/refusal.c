@@ -37,7 +37,7 @@ static void add_retry_after(struct sip_message *response, uint32_t seconds)
 unsigned refusal_send(struct container *container, const struct sip_message *request,
                       const struct flow *reply, enum sip_reason reason)
 {
-    const struct overload_settings *settings = container->deployment->overload;
+    const struct overload_settings *settings = container->edition->overload;
     const struct refusal_settings *refusal = choose(settings, request->method_name);
     const uint32_t least_s = refusal->retry_after_s ?: settings->retry_after_s;
     struct sip_stack *stack = &container->stack;

@@ -35,7 +35,7 @@ enum record_text {
     RECORD_OUT_CALL_ID,
     RECORD_OUT_URI,
     RECORD_OUT_TRUNK,
-    RECORD_CHAIN, /* no text, but a uint16_t for each application: its index in the deployment */
+    RECORD_CHAIN, /* no text, but a uint16_t for each application: its `name_id` */
     RECORD_TEXTS,
 
     RECORD_IN_TEXTS = RECORD_OUT_CALL_ID,

@@ -168,8 +168,8 @@ void record_stateless_refusal(struct container *container, const struct sip_arri
 
     if (!is_attempt(invite) || reason == SIP_REASON_RECORDS_FULL)
         return;
-    const struct trunk *trunk = trunks_at(container->deployment->trunks,
-                                          entry->trunk ?: trunk_inbound_of(container, arrival));
+    const struct trunk *trunk =
+        trunks_at(container->edition->trunks, entry->trunk ?: trunk_inbound_of(container, arrival));
 
     if (is_stranger(entry, trunk) || refusals_find(&recorder->refusals, arrival->key_hash, now) ||
         find_spiral(container, invite, entry) ||
@@ -257,7 +257,7 @@ void record_application(const struct sip_request *request, const struct applicat
     struct call_attempt *attempt = record_attempt_of(request);
 
     if (attempt)
-        call_attempt_meet(attempt, application - request->container->deployment->applications);
+        call_attempt_meet(attempt, application->name_id);
 }
 
 void record_refusal(const struct sip_request *request, enum sip_reason reason)
@@ -284,7 +284,7 @@ static void note_branch(struct call_attempt *attempt, const struct branch *branc
     const struct slice texts[RECORD_OUT_TEXTS] = {
         invite->call_id,
         invite->uri,
-        name_of(trunks_of_hop(container->deployment->trunks, invite->hop)),
+        name_of(trunks_of_hop(request_edition(branch->request)->trunks, invite->hop)),
     };
 
     attempt->branch = branch;

@@ -11,7 +11,7 @@
 
 bool access_knows_subscribers(const struct container *container)
 {
-    return container->serves_subscribers ||
+    return container->edition->serves_subscribers ||
            counter_read(&container->deployment->directory->subscribers) > 0;
 }
 
@@ -34,8 +34,8 @@ static bool claim_at_entry(const struct container *container, const struct sip_a
     if (access_knows_subscribers(container) &&
         identity_claimed(node, arrival->request, &claim->user))
         return true;
-    return container->deployment->trunks->has_subscribers && !container->has_public_application &&
-           claim_nobody(node, claim);
+    return container->edition->trunks->has_subscribers &&
+           !container->edition->has_public_application && claim_nobody(node, claim);
 }
 
 bool access_screen(struct container *container, const struct sip_arrival *arrival,
@@ -51,7 +51,7 @@ bool access_screen(struct container *container, const struct sip_arrival *arriva
 
     *trunk = claim.trunk;
     entry->is_subscriber = !error && claim.user.length > 0;
-    entry->owes_proof = error == -EAGAIN && container->has_own_challenges;
+    entry->owes_proof = error == -EAGAIN && container->edition->has_own_challenges;
     entry->proof_is_stale = claim.is_stale;
     if (!error)
         sip_stack_vouch(stack, &arrival->source, FLOW_MET_CHALLENGE);

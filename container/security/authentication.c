@@ -163,7 +163,7 @@ static int refuse(enum sip_reason *refusal, enum sip_reason reason)
 static uint16_t trunk_of(const struct container *container, const struct sip_message *request,
                          const struct claim *claim, const struct aor *user)
 {
-    const struct trunks *trunks = container->deployment->trunks;
+    const struct trunks *trunks = container->edition->trunks;
 
     if (!trunks->has_subscribers || !claim->is_at_entry || request->method == SIP_METHOD_REGISTER)
         return 0;

@@ -64,7 +64,7 @@ int task_start(struct app_session *session, struct sip_request *request,
                             ? pool_allocate(container_pool(container), sizeof(*task) + size)
                             : NULL;
     if (!task) {
-        tasks_discharge(tasks, session->application);
+        tasks_discharge(session->application);
         return -ENOMEM;
     }
     *task =
@@ -73,21 +73,20 @@ int task_start(struct app_session *session, struct sip_request *request,
     if (type->done)
         begin_waiting(task, session, request);
     counter_add(&container->tasks.active, 1);
+    container_hold(container, task->application->edition);
     chute_add(&container->tasks.started, &task->link);
     return 0;
 }
 
 void task_client_flush(struct container *container)
 {
-    struct tasks *tasks = container->deployment->tasks;
-
     for (struct chute_link *link = chute_take(&container->tasks.started), *next; link;
          link = next) {
         struct task *task = (struct task *)link;
 
         next = link->next;
         if (task->type->serve)
-            service_submit(tasks_lane(tasks, task->application)->service, task);
+            service_submit(task->application->lane->service, task);
         else
             task_compute(task);
     }
@@ -164,9 +163,10 @@ static void take_returned(void *context)
         struct task *task = (struct task *)link;
 
         next = link->next;
-        tasks_discharge(container->deployment->tasks, task->application);
+        tasks_discharge(task->application);
         if (task->session)
             stop_waiting(task, false);
+        container_release(container, task->application->edition);
         pool_free(container_pool(container), task);
         container_run(container);
         counter_add(&container->tasks.active, -1);

@@ -121,7 +121,7 @@ void service_log(const struct service *service, enum log_level level, const char
     va_start(values, format);
     vsnprintf(text, sizeof(text), format, values);
     va_end(values);
-    log_write(level, "%s: %s", service->application->name, text);
+    log_write_as(format, level, "%s: %s", service->application->name, text);
 }
 
 void service_count(struct service *service, size_t counter, int64_t amount)
@@ -132,7 +132,7 @@ void service_count(struct service *service, size_t counter, int64_t amount)
 static int post_alarm(struct service *service, const char *name, struct slice subject,
                       enum alarm_severity severity, struct slice text)
 {
-    const struct alarm_wish wish = {name, service->application->name, subject, severity, text};
+    const struct alarm_wish wish = {name, service->application, subject, severity, text};
     struct alarm_message *message = malloc(sizeof(*message) + alarm_order_size(&wish));
 
     if (!message)

@@ -5,24 +5,41 @@
 #include "container/tasks/service.h"
 #include "dataplane/dataplane.h"
 
-int tasks_open(struct tasks *tasks)
+void tasks_open(struct tasks *tasks)
 {
-    const size_t size = (tasks->deployment->application_count ?: 1) * sizeof(*tasks->lanes);
-
     computing_init(&tasks->computing);
     tasks->dataplane->control.bell = (struct mailbox_bell){services_apply_alarms, tasks};
-    tasks->lanes = aligned_alloc(_Alignof(struct task_lane), size);
-    if (!tasks->lanes)
-        return log_failure(-ENOMEM, "out of memory");
-    memset(tasks->lanes, 0, size);
-    return 0;
 }
 
-const char *tasks_open_service(struct tasks *tasks, const struct application *application)
+const char *tasks_open_lane(struct tasks *tasks, struct application *application)
 {
-    return application->type->service
-               ? service_open(tasks, application, &tasks_lane(tasks, application)->service)
-               : NULL;
+    struct task_lane *lane = aligned_alloc(_Alignof(struct task_lane), sizeof(*lane));
+
+    if (!lane)
+        return "out of memory";
+    *lane = (struct task_lane){0};
+    LIST_INSERT_HEAD(&tasks->lanes, lane, link);
+    application->lane = lane;
+    const char *problem =
+        application->type->service ? service_open(tasks, application, &lane->service) : NULL;
+
+    if (lane->service && tasks->has_threads && service_start_thread(lane->service) < 0)
+        problem = "cannot start a thread";
+    if (problem)
+        tasks_close_lane(application);
+    return problem;
+}
+
+void tasks_close_lane(struct application *application)
+{
+    struct task_lane *lane = application->lane;
+
+    if (!lane)
+        return;
+    service_close(lane->service);
+    LIST_REMOVE(lane, link);
+    free(lane);
+    application->lane = NULL;
 }
 
 int tasks_start_threads(struct tasks *tasks)
@@ -34,9 +51,10 @@ int tasks_start_threads(struct tasks *tasks)
             : computing_start(&tasks->computing, &tasks->dataplane->settings->control_cpu, 1);
 
     tasks->has_threads = true;
-    for (size_t i = 0; !error && i < tasks->deployment->application_count; i++)
-        if (tasks->lanes[i].service)
-            error = service_start_thread(tasks->lanes[i].service);
+    for (struct task_lane *lane = LIST_FIRST(&tasks->lanes); !error && lane;
+         lane = LIST_NEXT(lane, link))
+        if (lane->service)
+            error = service_start_thread(lane->service);
     return error;
 }
 
@@ -45,20 +63,20 @@ unsigned tasks_poll(struct tasks *tasks, uint64_t now)
     unsigned work = 0;
 
     tasks->polled_at = now;
-    for (size_t i = 0; i < tasks->deployment->application_count; i++)
-        if (tasks->lanes[i].service)
-            work += service_poll(tasks->lanes[i].service);
+    for (struct task_lane *lane = LIST_FIRST(&tasks->lanes); lane; lane = LIST_NEXT(lane, link))
+        if (lane->service)
+            work += service_poll(lane->service);
     return work + computing_poll(&tasks->computing);
 }
 
 void tasks_close(struct tasks *tasks)
 {
-    if (!tasks->lanes)
+    if (!tasks->deployment)
         return;
-    for (size_t i = 0; i < tasks->deployment->application_count; i++)
-        service_close(tasks->lanes[i].service);
+    for (struct task_lane *lane = LIST_FIRST(&tasks->lanes); lane; lane = LIST_NEXT(lane, link)) {
+        service_close(lane->service);
+        lane->service = NULL;
+    }
     computing_stop(&tasks->computing);
     services_apply_alarms(tasks);
-    free(tasks->lanes);
-    tasks->lanes = NULL;
 }

@@ -14,6 +14,7 @@ struct dataplane;
 struct task_lane {
     uint32_t backlog;
     struct service *service;
+    LIST_ENTRY(task_lane) link;
 } __attribute__((aligned(64)));
 
 struct tasks {
@@ -21,18 +22,22 @@ struct tasks {
     const struct deployment *deployment;
     const struct sip_node *node;
     struct dataplane *dataplane;
-    struct task_lane *lanes;
+    LIST_HEAD(, task_lane) lanes;
     bool has_threads;
     uint64_t polled_at;          /* the clock, without threads */
     struct chute alarm_messages; /* from the services */
     struct computing computing;
 };
 
-/* The first four members are set, and the rest is zero. Starts no thread. Close it either way. */
-int tasks_open(struct tasks *tasks);
+/* The first four members are set, and the rest is zero. Starts no thread. */
+void tasks_open(struct tasks *tasks);
 
-/* Opens the application's service, if it has one. Returns NULL, or why it cannot start. */
-const char *tasks_open_service(struct tasks *tasks, const struct application *application);
+/* Gives the application its lane, and starts its service if it has one. Returns NULL, or why not.
+ */
+const char *tasks_open_lane(struct tasks *tasks, struct application *application);
+
+/* Once it has no tasks left. */
+void tasks_close_lane(struct application *application);
 
 /* Logs the cause of a failure. */
 int tasks_start_threads(struct tasks *tasks);
@@ -40,30 +45,24 @@ int tasks_start_threads(struct tasks *tasks);
 /* In place of the threads, under a virtual clock. Returns how much it did. */
 unsigned tasks_poll(struct tasks *tasks, uint64_t now);
 
-/* After the workers have stopped, and before their pools go. */
+/* Stops every service and thread: after the workers have stopped, and before their pools go. */
 void tasks_close(struct tasks *tasks);
 
 /* Any thread may call the rest. */
 
-static inline struct task_lane *tasks_lane(const struct tasks *tasks,
-                                           const struct application *application)
+static inline void tasks_discharge(const struct application *application)
 {
-    return &tasks->lanes[application - tasks->deployment->applications];
-}
-
-static inline void tasks_discharge(struct tasks *tasks, const struct application *application)
-{
-    __atomic_sub_fetch(&tasks_lane(tasks, application)->backlog, 1, __ATOMIC_RELAXED);
+    __atomic_sub_fetch(&application->lane->backlog, 1, __ATOMIC_RELAXED);
 }
 
 /* Counts a task against the application's backlog. False if there is no room. */
 static inline bool tasks_admit(struct tasks *tasks, const struct application *application,
                                bool is_exempt)
 {
-    if (__atomic_add_fetch(&tasks_lane(tasks, application)->backlog, 1, __ATOMIC_RELAXED) <=
+    if (__atomic_add_fetch(&application->lane->backlog, 1, __ATOMIC_RELAXED) <=
             tasks->settings->backlog ||
         is_exempt)
         return true;
-    tasks_discharge(tasks, application);
+    tasks_discharge(application);
     return false;
 }

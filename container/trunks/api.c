@@ -21,7 +21,7 @@ const struct trunk *app_check_trunk(struct settings_file *file, const char *cons
 
 const struct trunk *sip_request_trunk(const struct sip_request *request)
 {
-    return trunks_at(request->container->deployment->trunks, request->trunk);
+    return trunks_at(request_edition(request)->trunks, request->trunk);
 }
 
 const char *trunk_name(const struct trunk *trunk)
@@ -86,26 +86,36 @@ void trunk_release(const struct trunk_peer *peer)
     trunk_end_call(peer->trunk);
 }
 
-int proxy_to_peer(struct sip_request *request, const struct sip_uri *target,
-                  const struct trunk_peer *peer, bool gives_up, struct branch **branch)
+/* A request that is aimed at an older session follows another edition than that session's peers. */
+static struct sip_hop hop_to(const struct sip_request *request, const struct trunk_peer *peer)
 {
     struct sip_hop hop = peer->hop;
 
-    hop.gives_up = gives_up;
+    hop.trunk_peer = trunks_id_of_peer(request_edition(request)->trunks, peer);
+    return hop;
+}
+
+int proxy_to_peer(struct sip_request *request, const struct sip_uri *target,
+                  const struct trunk_peer *peer, bool gives_up, struct branch **branch)
+{
+    struct sip_hop hop = hop_to(request, peer);
+
+    hop.gives_up = gives_up && hop.trunk_peer;
     return proxy_branch_to(request, target, &hop, branch);
 }
 
 int ua_set_peer(struct sip_request *request, const struct trunk_peer *peer)
 {
-    return requests_check_unsent(request) ?: sip_hop_attach(request->message, &peer->hop);
+    const struct sip_hop hop = hop_to(request, peer);
+
+    return requests_check_unsent(request) ?: sip_hop_attach(request->message, &hop);
 }
 
 const struct trunk_peer *branch_peer(const struct branch *branch)
 {
     const struct sip_hop *hop = branch->message ? branch->message->hop : NULL;
 
-    return hop ? trunks_peer_at(branch->request->container->deployment->trunks, hop->trunk_peer)
-               : NULL;
+    return hop ? trunks_peer_at(request_edition(branch->request)->trunks, hop->trunk_peer) : NULL;
 }
 
 bool sip_request_has_hop(const struct sip_request *request)

@@ -19,32 +19,62 @@ bool trunk_is_down(const struct trunk *trunk)
     return trunk->peers.count > 0;
 }
 
-/* It reads the present state, since the errands of two workers may pass each other. */
-static void serve_review(const struct deployment *deployment, struct errand *errand)
+static void set_alarms(struct alarms *alarms, const struct trunk_peer *peer, bool peer_is_down,
+                       bool all_are_down)
 {
-    const struct trunk_peer *peer = ((const struct review *)errand)->peer;
     char subject[LONGEST_SUBJECT];
     const struct alarm_id one = {"trunk_peer_down", NULL, subject};
     const struct alarm_id all = {"trunk_down", NULL, peer->trunk->name};
 
     snprintf(subject, sizeof(subject), "%s %.*s", peer->trunk->name, SLICE_PRINT(peer->uri.text));
-    if (trunk_peer_is_down(peer))
-        alarms_raise(deployment->alarms, one, ALARM_MINOR,
+    if (peer_is_down)
+        alarms_raise(alarms, one, ALARM_MINOR,
                      "it is silent or unreachable, or answers probes with 503");
     else
-        alarms_clear(deployment->alarms, one);
-    if (!trunk_is_down(peer->trunk))
-        alarms_clear(deployment->alarms, all);
+        alarms_clear(alarms, one);
+    if (all_are_down)
+        alarms_raise(alarms, all, ALARM_MAJOR, "every peer is down");
     else
-        alarms_raise(deployment->alarms, all, ALARM_MAJOR, "every peer is down");
+        alarms_clear(alarms, all);
+}
+
+/* The peer may be of any edition. The newest has the last word, and may have it no more. */
+static void review_peer(const struct deployment *deployment, const struct trunk_peer *peer)
+{
+    const struct trunks *trunks = deployment->newest->trunks;
+    const struct trunk_peer *newest = trunks_peer_at(trunks, trunks_id_of_peer(trunks, peer));
+    const struct trunk *trunk = trunks_find(trunks, peer->trunk->name);
+
+    set_alarms(deployment->alarms, peer, newest && trunk_peer_is_down(newest),
+               trunk && trunk_is_down(trunk));
+}
+
+void trunks_review(const struct deployment *deployment, const struct trunks *replaced)
+{
+    for (size_t i = 0; i < replaced->peer_count; i++)
+        review_peer(deployment, replaced->peers[i]);
+}
+
+/* It reads the present state, since the errands of two workers may pass each other. */
+static void serve_review(const struct deployment *deployment, struct errand *errand)
+{
+    review_peer(deployment, ((const struct review *)errand)->peer);
+}
+
+static void finish_review(struct container *container, struct errand *errand)
+{
+    container_release(container, ((const struct review *)errand)->peer->trunk->edition);
 }
 
 static void order_review(struct container *container, const struct trunk_peer *peer)
 {
     struct review *review = errand_create(container, sizeof(*review), serve_review);
 
-    if (review)
-        review->peer = peer;
+    if (!review)
+        return;
+    review->peer = peer;
+    review->errand.finish = finish_review;
+    container_hold(container, peer->trunk->edition);
 }
 
 static void put_off_trial(const struct container *container, const struct trunk_peer *peer)

@@ -20,3 +20,6 @@ void trunk_peer_note_failure(struct container *container, const struct trunk_pee
 
 /* It has said that it is out of service, which needs no repeating. */
 void trunk_peer_note_withdrawal(struct container *container, const struct trunk_peer *peer);
+
+/* Control lcore only, after a reload: brings the alarms into line with the newest edition. */
+void trunks_review(const struct deployment *deployment, const struct trunks *replaced);

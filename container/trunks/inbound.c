@@ -6,7 +6,7 @@
 uint16_t trunk_inbound_match(const struct container *container, const struct sip_message *request,
                              const struct endpoint *source, struct slice subscriber)
 {
-    const struct trunks *trunks = container->deployment->trunks;
+    const struct trunks *trunks = container->edition->trunks;
     struct sip_certificate certificate = {0};
 
     request_read_certificate(request, &certificate);
@@ -22,7 +22,7 @@ uint16_t trunk_inbound_of(const struct container *container, const struct sip_ar
     const struct flow *source = &arrival->source;
 
     /* An address that is trusted behind another interface has been forged. */
-    if (container->deployment->trunks->count == 0 ||
+    if (container->edition->trunks->count == 0 ||
         (!network_trusts(network, source) &&
          network_trusts_address(network, &source->peer.address, source->listener)))
         return 0;
@@ -50,14 +50,17 @@ enum sip_reason trunk_inbound_admit(struct sip_request *request)
 void trunk_inbound_settle(struct sip_request *request, struct sip_dialog *dialog)
 {
     request->holds_trunk = false;
-    if (dialog && dialog->state != SIP_DIALOG_ENDED && !dialog->incoming_trunk)
-        dialog->incoming_trunk = request->trunk;
-    else
+    if (!dialog || dialog->state == SIP_DIALOG_ENDED || dialog->incoming_trunk) {
         trunk_end_call(sip_request_trunk(request));
+        return;
+    }
+    dialog->incoming_trunk = request->trunk;
+    request_lend_edition(request, dialog);
 }
 
 void trunk_inbound_end(const struct container *container, struct sip_dialog *dialog)
 {
-    trunk_end_call(trunks_at(container->deployment->trunks, dialog->incoming_trunk));
+    trunk_end_call(trunks_at(container_edition_at(container, dialog->edition)->trunks,
+                             dialog->incoming_trunk));
     dialog->incoming_trunk = 0;
 }

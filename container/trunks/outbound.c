@@ -12,7 +12,12 @@ enum {
 
 static const struct trunk_peer *peer_of(const struct branch *branch)
 {
-    return trunks_peer_at(branch->request->container->deployment->trunks, branch->trunk_peer);
+    const struct sip_request *request = branch->request;
+    const struct edition *edition =
+        request->dialog ? container_edition_at(request->container, request->dialog->edition)
+                        : request_edition(request);
+
+    return trunks_peer_at(edition->trunks, branch->trunk_peer);
 }
 
 /* The 2xx to the INVITE before the last may still be repeated. */
@@ -153,8 +158,8 @@ static void note_response(struct branch *branch, const struct sip_message *respo
         trunk_peer_note_withdrawal(container, peer);
     else
         trunk_peer_note_answer(container, peer);
-    if (!peer->hop.is_numeric)
-        trunk_sources_learn(container->deployment->trunks, &source->peer.address);
+    if (!peer->hop.is_numeric && container->edition->trunks->sources)
+        trunk_sources_learn(container->edition->trunks, &source->peer.address);
 }
 
 bool trunk_outbound_takes(struct branch *branch, struct sip_message *response,
@@ -192,5 +197,6 @@ void trunk_outbound_bind(const struct branch *branch, struct sip_dialog *dialog)
     if (!branch->has_credentials)
         return;
     dialog->trunk_peer = branch->trunk_peer;
+    request_lend_edition(branch->request, dialog);
     dialog->cseq_offset = dialog->invite_offset = dialog->earlier_offset = branch->cseq_offset;
 }

@@ -32,10 +32,8 @@ static void send_probe(struct app_session *session, uintptr_t id)
     struct writer to = writer_on(texts[1], sizeof(texts[1]));
     struct sip_request *probe;
 
-    if (__atomic_load_n(&session->container->deployment->draining, __ATOMIC_RELAXED)) {
-        app_timer_cancel(session, id);
+    if (__atomic_load_n(&session->container->deployment->draining, __ATOMIC_RELAXED))
         return;
-    }
     if (ua_create_initial(session, "OPTIONS", write_from(&from, session->container->stack.node),
                           write_to(&to, peer), &probe) < 0)
         return;

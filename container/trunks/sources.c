@@ -213,6 +213,15 @@ void trunk_sources_learn(const struct trunks *trunks, const struct ip_address *a
         __atomic_store_n(slot, fingerprint, __ATOMIC_RELAXED);
 }
 
+void trunk_sources_inherit(struct trunks *trunks, const struct trunks *older)
+{
+    if (!trunks->sources || !older->sources)
+        return;
+    trunks->sources->key = older->sources->key;
+    for (size_t i = 0; i < LEARNT_SLOTS; i++)
+        trunks->sources->learnt[i] = __atomic_load_n(&older->sources->learnt[i], __ATOMIC_RELAXED);
+}
+
 bool trunks_know_address(const struct trunks *trunks, const struct ip_address *address)
 {
     const struct trunk_sources *sources = trunks->sources;

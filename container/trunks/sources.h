@@ -29,5 +29,8 @@ const struct trunk *trunk_sources_match(const struct trunks *trunks,
 /* Has trunks_know_address() remember an address that is in no setting. */
 void trunk_sources_learn(const struct trunks *trunks, const struct ip_address *address);
 
+/* Takes over the addresses that an older edition has learnt. */
+void trunk_sources_inherit(struct trunks *trunks, const struct trunks *older);
+
 /* True if calls are sent to this address. */
 bool trunk_sources_has_peer(const struct trunks *trunks, const struct ip_address *address);

@@ -84,12 +84,37 @@ const struct setting trunk_settings_table[] = {
     {0},
 };
 
-/* Zeroed, and each on cache lines of its own. */
-static void *allocate_states(struct settings_file *file, size_t count, size_t size)
+/* Zeroed, and on cache lines of its own. */
+static void *allocate_state(struct settings_file *file, size_t size)
 {
-    char *room = settings_allocate(file, count + 1, size);
+    void *state = aligned_alloc(RTE_CACHE_LINE_MIN_SIZE, size);
 
-    return room ? RTE_PTR_ALIGN_CEIL(room, RTE_CACHE_LINE_MIN_SIZE) : NULL;
+    if (!state)
+        settings_error(file, NULL, "out of memory");
+    return state ? memset(state, 0, size) : NULL;
+}
+
+static void release_state(void *state, uint32_t *editions)
+{
+    if (--*editions == 0)
+        free(state);
+}
+
+static void release_states(void *object)
+{
+    const struct trunks *trunks = object;
+
+    for (const struct trunk *trunk = trunks->items; trunk < trunks->items + trunks->count;
+         trunk++) {
+        if (trunk->state)
+            release_state(trunk->state, &trunk->state->editions);
+        for (size_t i = 0; i < trunk->peers.count; i++) {
+            struct trunk_peer_state *state = trunk->peers.items[i].state;
+
+            if (state)
+                release_state(state, &state->editions);
+        }
+    }
 }
 
 /* The key is fixed, so that nodes with the same trunks make the same hashed choices. */
@@ -100,15 +125,15 @@ static uint64_t identity_of(uint64_t prefix, struct slice name)
 
 static void prepare_peers(struct trunks *trunks, struct settings_file *file, struct trunk *trunk)
 {
-    struct trunk_peer_state *states = allocate_states(file, trunk->peers.count, sizeof(*states));
-
-    for (size_t i = 0; states && i < trunk->peers.count; i++) {
+    for (size_t i = 0; i < trunk->peers.count; i++) {
         struct trunk_peer *peer = &trunk->peers.items[i];
 
         trunks->peers[trunks->peer_count++] = peer;
         peer->trunk = trunk;
         peer->identity = identity_of(trunk->identity, peer->uri.text);
-        peer->state = &states[i];
+        peer->state = allocate_state(file, sizeof(*peer->state));
+        if (peer->state)
+            peer->state->editions = 1;
         sip_locate(&peer->uri, &peer->hop);
         peer->hop.trunk_peer = trunks->peer_count;
         for (size_t j = 0; j < i; j++)
@@ -155,20 +180,21 @@ int trunks_prepare(struct trunks *trunks, struct settings_file *file)
     if (trunks->count > TRUNK_MAX_ID || peer_count > TRUNK_MAX_ID)
         return settings_error(file, trunks, "there can be at most %d trunks, and as many peers",
                               TRUNK_MAX_ID);
-    struct trunk_state *states = allocate_states(file, trunks->count, sizeof(*states));
-
     trunks->names = settings_allocate(file, trunks->count, sizeof(*trunks->names));
     trunks->by_name = settings_allocate(file, trunks->count, sizeof(*trunks->by_name));
     trunks->peers = settings_allocate(file, peer_count + 1, sizeof(*trunks->peers));
-    if (!states || !trunks->names || !trunks->by_name || !trunks->peers)
+    if (settings_adopt(file, trunks, release_states) < 0 || !trunks->names || !trunks->by_name ||
+        !trunks->peers)
         return -ENOMEM;
     for (size_t i = 0; i < trunks->count; i++) {
         struct trunk *trunk = &trunks->items[i];
 
         trunk->id = i + 1;
         trunk->identity = identity_of(0, slice_of(trunk->name));
-        trunk->state = &states[i];
-        trunk->state->is_draining = trunk->drain;
+        trunk->state = allocate_state(file, sizeof(*trunk->state));
+        if (!trunk->state)
+            return -ENOMEM;
+        *trunk->state = (struct trunk_state){.editions = 1, .is_draining = trunk->drain};
         trunks->names[i] = trunk->name;
         trunks->by_name[i] = trunk;
         trunks->has_subscribers |= trunk->subscriber != NULL;
@@ -196,4 +222,53 @@ const struct trunk *trunks_find(const struct trunks *trunks, const char *name)
                         : NULL;
 
     return found ? *found : NULL;
+}
+
+unsigned trunks_id_of_peer(const struct trunks *trunks, const struct trunk_peer *peer)
+{
+    if (!peer)
+        return 0;
+    const unsigned id = peer->hop.trunk_peer;
+
+    if (id <= trunks->peer_count && trunks_peer_at(trunks, id)->identity == peer->identity)
+        return id;
+    const struct trunk *trunk = trunks_find(trunks, peer->trunk->name);
+
+    for (size_t i = 0; trunk && i < trunk->peers.count; i++)
+        if (trunk->peers.items[i].identity == peer->identity)
+            return trunk->peers.items[i].hop.trunk_peer;
+    return 0;
+}
+
+/* What `tandemctl trunk` has ordered stands, unless `drain` itself has changed. */
+static void inherit_trunk(struct trunk *trunk, const struct trunk *older,
+                          const struct trunks *all_older)
+{
+    free(trunk->state);
+    trunk->state = older->state;
+    trunk->state->editions++;
+    if (trunk->drain != older->drain)
+        __atomic_store_n(&trunk->state->is_draining, trunk->drain, __ATOMIC_RELAXED);
+    for (struct trunk_peer *peer = trunk->peers.items;
+         peer < trunk->peers.items + trunk->peers.count; peer++) {
+        const struct trunk_peer *before =
+            trunks_peer_at(all_older, trunks_id_of_peer(all_older, peer));
+
+        if (!before)
+            continue;
+        free(peer->state);
+        peer->state = before->state;
+        peer->state->editions++;
+    }
+}
+
+void trunks_inherit(struct trunks *trunks, const struct trunks *older)
+{
+    for (size_t i = 0; i < trunks->count; i++) {
+        const struct trunk *before = trunks_find(older, trunks->items[i].name);
+
+        if (before)
+            inherit_trunk(&trunks->items[i], before, older);
+    }
+    trunk_sources_inherit(trunks, older);
 }

@@ -1,6 +1,7 @@
 /*
  * The `trunks` list. Its settings never change. What does is behind the `state` pointers, where any
- * core may read and write atomically.
+ * core may read and write atomically. Editions share the state of a trunk or a peer that they both
+ * have.
  */
 #pragma once
 
@@ -18,6 +19,7 @@ enum {
 struct trunk_peer_state {
     _Alignas(64) uint32_t calls;
     uint32_t failures; /* in a row */
+    uint32_t editions; /* that share it; the control lcore's */
     uint64_t next_trial;
     bool is_draining;
 };
@@ -35,6 +37,7 @@ struct trunk_peer {
 
 struct trunk_state {
     _Alignas(64) uint32_t calls;
+    uint32_t editions;
     bool is_draining;
     uint64_t rate; /* see limits.c */
     uint64_t calls_admitted;
@@ -60,6 +63,7 @@ struct trunk {
     uint32_t retry_s;
     bool drain;
 
+    const struct edition *edition;
     uint16_t id;
     uint64_t identity;
     struct trunk_state *state;
@@ -87,6 +91,12 @@ int trunks_prepare(struct trunks *trunks, struct settings_file *file);
 /* Reports each peer that needs a transport which the node does not listen on. */
 void trunks_check_hops(const struct trunks *trunks, struct settings_file *file,
                        const struct network *network);
+
+/* Takes over the calls, health and draining of those that an older edition has too. */
+void trunks_inherit(struct trunks *trunks, const struct trunks *older);
+
+/* The id here of a peer of any edition, or 0. Accepts NULL. */
+unsigned trunks_id_of_peer(const struct trunks *trunks, const struct trunk_peer *peer);
 
 /* Or NULL. */
 const struct trunk *trunks_find(const struct trunks *trunks, const char *name);

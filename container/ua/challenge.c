@@ -216,7 +216,7 @@ static struct credentials_list credentials_of(const struct sip_request *request)
     const struct application *application = request->session->app->application;
     const struct trunk *trunk =
         request->message && request->exchange->skips_router
-            ? trunks_of_hop(request->container->deployment->trunks, request->message->hop)
+            ? trunks_of_hop(request_edition(request)->trunks, request->message->hop)
             : NULL;
 
     if (trunk && application->credentials.count == 0)

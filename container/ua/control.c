@@ -2,6 +2,7 @@
 #include "container/contact.h"
 #include "container/proxy.h"
 #include "container/records/setup.h"
+#include "container/trunks/trunks.h"
 #include "container/ua/client.h"
 #include "container/ua/exchange.h"
 #include "container/ua/requests.h"
@@ -89,6 +90,22 @@ int ua_set_timeout(struct sip_request *request, uint32_t milliseconds)
     return error;
 }
 
+/* A router's state means something only to the edition that made it. */
+static void change_edition(struct sip_request *request, const struct edition *edition)
+{
+    const struct edition *old = sip_session_edition(request->session);
+    struct sip_hop *hop = (struct sip_hop *)request->message->hop;
+
+    if (edition == old)
+        return;
+    if (hop)
+        hop->trunk_peer =
+            trunks_id_of_peer(edition->trunks, trunks_peer_at(old->trunks, hop->trunk_peer));
+    request->trunk = 0;
+    request->session->edition = container_hold(request->container, edition);
+    container_release(request->container, old);
+}
+
 int ua_set_directive(struct sip_request *request, enum router_directive directive,
                      const struct sip_session *origin)
 {
@@ -96,6 +113,8 @@ int ua_set_directive(struct sip_request *request, enum router_directive directiv
 
     if (error)
         return error;
+    change_edition(request, origin ? sip_session_edition(origin)
+                                   : request->session->app->application->edition);
     request->exchange->directive = directive;
     request->session->router_state = origin ? origin->router_state : (struct router_state){0};
     if (origin)

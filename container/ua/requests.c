@@ -56,7 +56,7 @@ int requests_create_initial(struct app_session *session, struct composition comp
 
     if (session->is_invalid)
         return -ESTALE;
-    struct sip_session *sip = sip_session_create(session);
+    struct sip_session *sip = sip_session_create(session, session->application->edition);
     if (!sip)
         return -ENOMEM;
     writer_put_hex(&tag_writer, sip_stack_hash(&container->stack, seed, SLICE("tag")), WORD_DIGITS);

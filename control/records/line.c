@@ -163,7 +163,7 @@ static struct slice application_at(const struct line *line, struct slice chain, 
     uint16_t application;
 
     memcpy(&application, chain.data + index * sizeof(application), sizeof(application));
-    return slice_of(line->style->applications[application].name);
+    return slice_of(line->style->application_names[application]);
 }
 
 static void put_chain(struct line *line, struct slice chain)

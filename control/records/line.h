@@ -13,9 +13,9 @@ enum {
 struct record_style {
     enum records_format format;
     const char *node;
-    const struct application *applications;
-    uint64_t run;      /* tells this start of the node from others */
-    uint64_t epoch_ms; /* when the workers' clock began, since 1970 */
+    const char *const *application_names; /* by `name_id` */
+    uint64_t run;                         /* tells this start of the node from others */
+    uint64_t epoch_ms;                    /* when the workers' clock began, since 1970 */
 };
 
 /* What a file starts with, which is nothing in JSON Lines. */

@@ -39,7 +39,7 @@ int records_service_open(struct node *node)
     const struct record_style style = {
         .format = settings->format,
         .node = configuration->node.name,
-        .applications = configuration->applications.items,
+        .application_names = (const char *const *)node->editions.names,
         .run = hash_bytes(&node->sip.table_key, 0, SLICE("records")),
         .epoch_ms = epoch_of(node),
     };

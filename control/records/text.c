@@ -7,13 +7,6 @@ enum {
     CLEAN_SIZE = 3 * RECORD_LONGEST_TEXT + 1
 };
 
-/* Controls, and what some programs take for the end of a line. */
-static bool is_control(uint32_t code_point)
-{
-    return code_point < ' ' || (code_point >= 0x7f && code_point <= 0x9f) || code_point == 0x2028 ||
-           code_point == 0x2029;
-}
-
 /* It has no branch for each byte, so that the compiler can take many at a time. */
 static bool is_plain(struct slice text)
 {
@@ -45,7 +38,7 @@ static struct slice clean(struct slice text, bool is_for_spreadsheet, char clean
         uint32_t code_point;
         const size_t length = utf8_decode(c, &code_point);
 
-        if (length > 0 && !is_control(code_point) &&
+        if (length > 0 && !utf8_is_control(code_point) &&
             !(is_for_spreadsheet && c > copy && c[-1] == ';' && may_start_formula(c))) {
             out = mempcpy(out, c, length);
             c += length;

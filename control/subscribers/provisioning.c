@@ -223,7 +223,7 @@ static void apply_some(struct change_set *set)
     while (set->applied < end && directory_set_profile(directory, set->profiles[set->applied]) == 0)
         set->applied++;
     set->provisioning->generation++;
-    router_forget_decisions(set->provisioning->deployment->router);
+    router_forget_decisions(set->provisioning->deployment->newest->router);
     if (set->applied < end)
         finish(set, reply_error("it is stored, but not all of it is in force; raise "
                                 "capacity.directory_mb, and restart"));

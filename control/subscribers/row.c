@@ -337,8 +337,8 @@ static const struct application *find_feature(const struct deployment *deploymen
     const struct application *found = NULL;
     bool has_any = false;
 
-    for (size_t i = 0; i < deployment->application_count; i++) {
-        const struct application *application = &deployment->applications[i];
+    for (size_t i = 0; i < deployment->newest->application_count; i++) {
+        const struct application *application = &deployment->newest->applications[i];
 
         if (!application->type->feature)
             continue;

@@ -17,13 +17,14 @@ struct retired_set {
 
 static struct address_set *make_barred(const struct bans *bans, size_t count)
 {
-    const size_t denied = bans->settings->deny.count;
+    const size_t denied = bans_settings(bans)->deny.count;
     struct ip_prefix *prefixes = calloc(count, sizeof(*prefixes));
 
     if (!prefixes)
         return NULL;
     for (size_t i = 0; i < count; i++)
-        prefixes[i] = i < denied ? bans->settings->deny.items[i] : bans->orders[i - denied].source;
+        prefixes[i] =
+            i < denied ? bans_settings(bans)->deny.items[i] : bans->orders[i - denied].source;
     struct address_set *set = address_set_create(prefixes, count);
 
     free(prefixes);
@@ -33,7 +34,7 @@ static struct address_set *make_barred(const struct bans *bans, size_t count)
 /* Shows the workers the orders as they now are. After a failure, bans_advance() tries again. */
 static int publish(struct bans *bans)
 {
-    const size_t count = bans->settings->deny.count + bans->order_count;
+    const size_t count = bans_settings(bans)->deny.count + bans->order_count;
     struct address_set *set = count ? make_barred(bans, count) : NULL;
     struct retired_set *retired = malloc(sizeof(*retired));
 
@@ -65,18 +66,17 @@ static void free_from(struct retired_set **link)
     }
 }
 
-int bans_open(struct bans *bans, const struct flood_settings *settings,
-              struct rte_rcu_qsbr *readers)
+int bans_open(struct bans *bans, const struct flood_policy *policy, struct rte_rcu_qsbr *readers)
 {
     *bans = (struct bans){
-        .settings = settings,
+        .policy = policy,
         .readers = readers,
-        .allowed = address_set_create(settings->allow.items, settings->allow.count),
         .orders = calloc(BANS_MOST_ORDERS, sizeof(*bans->orders)),
     };
-    if (!bans->allowed || !bans->orders)
+    if (!bans->orders)
         return -ENOMEM;
-    const int error = ledger_open(&bans->ledger, (size_t)settings->sources * ACCOUNTS_A_SOURCE);
+    const int error =
+        ledger_open(&bans->ledger, (size_t)policy->settings->sources * ACCOUNTS_A_SOURCE);
 
     return error ? error : publish(bans);
 }
@@ -85,10 +85,15 @@ void bans_close(struct bans *bans)
 {
     free_from(&bans->retired);
     ledger_close(&bans->ledger);
-    free(bans->allowed);
     free(bans->barred);
     free(bans->orders);
     *bans = (struct bans){0};
+}
+
+void bans_change_policy(struct bans *bans, const struct flood_policy *policy)
+{
+    __atomic_store_n(&bans->policy, policy, __ATOMIC_RELEASE);
+    publish(bans);
 }
 
 static void remove_order(struct bans *bans, size_t index)
@@ -157,12 +162,13 @@ int bans_lift(struct bans *bans, const struct ip_prefix *prefix, uint64_t now)
 /* The cursor runs through `deny`, the places for orders, and the ledger. */
 bool bans_next(const struct bans *bans, size_t *cursor, uint64_t now, struct ban *ban)
 {
-    const size_t denied = bans->settings->deny.count;
+    const size_t denied = bans_settings(bans)->deny.count;
     const size_t listed = denied + BANS_MOST_ORDERS;
     struct ledger_ban earned;
 
     if (*cursor < denied) {
-        *ban = (struct ban){bans->settings->deny.items[(*cursor)++], BAN_DENIED, BANS_FOR_GOOD};
+        *ban =
+            (struct ban){bans_settings(bans)->deny.items[(*cursor)++], BAN_DENIED, BANS_FOR_GOOD};
         return true;
     }
     if (*cursor < denied + bans->order_count) {
@@ -182,6 +188,8 @@ bool bans_next(const struct bans *bans, size_t *cursor, uint64_t now, struct ban
 
 bool bans_spare(const struct bans *bans, const struct ip_address *source)
 {
-    return address_set_contains(bans->allowed, source) ||
-           (bans->peers.knows && bans->peers.knows(bans->peers.context, source));
+    const struct flood_policy *policy = __atomic_load_n(&bans->policy, __ATOMIC_ACQUIRE);
+
+    return address_set_contains(policy->settings->allowed, source) ||
+           (policy->knows && policy->knows(policy->context, source));
 }

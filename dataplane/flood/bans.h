@@ -25,17 +25,17 @@ struct ban {
     uint64_t until;
 };
 
-/* Peers that the layers above depend on. `knows` is called on any core. */
-struct flood_peers {
-    const void *context;
+/* What a reload replaces, as one. */
+struct flood_policy {
+    const struct flood_settings *settings;
+    /* Peers that the layers above depend on. It is called on any core, and may be NULL. */
     bool (*knows)(const void *context, const struct ip_address *address);
+    const void *context;
 };
 
 struct bans {
     /* Workers read these. */
-    const struct flood_settings *settings;
-    struct flood_peers peers; /* set before the first poll */
-    struct address_set *allowed;
+    const struct flood_policy *policy;
     struct address_set *barred; /* denied or ordered; NULL if there is none; replaced under RCU */
     struct ledger ledger;
     uint64_t last_earned_end; /* they raise this, and until then look each packet's source up */
@@ -48,9 +48,16 @@ struct bans {
 };
 
 /* Close them either way, once the workers have stopped. */
-int bans_open(struct bans *bans, const struct flood_settings *settings,
-              struct rte_rcu_qsbr *readers);
+int bans_open(struct bans *bans, const struct flood_policy *policy, struct rte_rcu_qsbr *readers);
 void bans_close(struct bans *bans);
+
+/* The old policy may be freed once every worker has ended a poll. */
+void bans_change_policy(struct bans *bans, const struct flood_policy *policy);
+
+static inline const struct flood_settings *bans_settings(const struct bans *bans)
+{
+    return __atomic_load_n(&bans->policy, __ATOMIC_ACQUIRE)->settings;
+}
 
 /* Ends the orders that are due, and frees what workers have let go of. */
 void bans_advance(struct bans *bans, uint64_t now);
@@ -64,5 +71,5 @@ int bans_lift(struct bans *bans, const struct ip_prefix *prefix, uint64_t now);
 /* Gives the next ban from `*cursor`, which starts at 0. False at the end. */
 bool bans_next(const struct bans *bans, size_t *cursor, uint64_t now, struct ban *ban);
 
-/* Any core may call. True if it is allowed, or one of `peers`. */
+/* Any core may call. True if it is allowed, or a peer that the policy knows. */
 bool bans_spare(const struct bans *bans, const struct ip_address *source);

@@ -21,7 +21,7 @@ struct report {
 
 void flood_init(struct worker *worker, struct bans *bans)
 {
-    const struct flood_settings *settings = bans->settings;
+    const struct flood_settings *settings = bans_settings(bans);
 
     worker->flood.bans = bans;
     if (settings->messages_per_second)
@@ -114,7 +114,7 @@ static void open_report(void *recipient, struct letter *letter)
     char source[ENDPOINT_TEXT_SIZE];
 
     log_write(LOG_LEVEL_WARNING, "%s is banned for %u s: its %s passed floods.messages_per_second",
-              ip_prefix_format(&report->source, source), bans->settings->ban_s,
+              ip_prefix_format(&report->source, source), bans_settings(bans)->ban_s,
               report->book == LEDGER_DATAGRAMS ? "datagrams" : "connections");
     letter_release(letter);
 }
@@ -142,7 +142,7 @@ static void ban(struct worker *worker, struct ledger_account *account, enum ledg
                 const struct ip_address *source)
 {
     struct bans *bans = worker->flood.bans;
-    const uint64_t until = now_ns(worker) + bans->settings->ban_s * (uint64_t)NS_PER_S;
+    const uint64_t until = now_ns(worker) + bans_settings(bans)->ban_s * (uint64_t)NS_PER_S;
 
     if (!ledger_ban(account, source, now_ns(worker), until))
         return;
@@ -158,7 +158,7 @@ static bool charge_messages(struct worker *worker, enum ledger_book book,
                             const struct ip_address *source, size_t count)
 {
     const struct flood *flood = &worker->flood;
-    const struct flood_settings *settings = flood->bans->settings;
+    const struct flood_settings *settings = bans_settings(flood->bans);
     const struct ledger_charge charge = {(int64_t)count * flood->message_ns,
                                          settings->burst * flood->message_ns, 0};
     struct ledger_account *account =

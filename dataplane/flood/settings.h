@@ -12,6 +12,10 @@ struct flood_settings {
     uint32_t sources;
     SETTING_LIST(struct ip_prefix) allow;
     SETTING_LIST(struct ip_prefix) deny;
+
+    const struct address_set *allowed; /* lives as long as the file */
 };
 
 extern const struct setting flood_settings_table[];
+
+int flood_settings_prepare(struct settings_file *file, struct flood_settings *settings);

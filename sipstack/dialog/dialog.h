@@ -45,6 +45,7 @@ struct sip_dialog {
     uint8_t continues_on;
     uint8_t notifier_count;
     bool has_used_reserve;
+    uint16_t edition;        /* held, once either of the next two is set */
     uint16_t incoming_trunk; /* on which it holds a call */
     uint16_t trunk_peer;     /* the callee, if the node answers its challenges */
     uint16_t cseq_offset;    /* for those, in the caller's requests */

@@ -83,7 +83,7 @@ TEST(a_draining_node_refuses_new_calls_and_finishes_the_others)
 {
     rig_start(.proxy = TO_CALLEE);
     struct call call = call_starts(caller, callee, NULL);
-    node_drain(&rig.node);
+    node_drain(&rig.node, 30);
     CHECK(!node_is_idle(&rig.node));
     is_refused(caller, request_from(caller, "INVITE"), "503");
     sends(caller, with_uri(request_from(caller, "OPTIONS"), "sip:example.com"));

@@ -119,6 +119,32 @@ void rig_open(struct rig_options options)
     open_node(START_S * UINT64_C(1000));
 }
 
+static const char *reload_reply;
+
+static void take_reload_reply(struct command_caller *unused __rte_unused, json_t *reply)
+{
+    char *text = json_dumps(reply, JSON_COMPACT);
+
+    reload_reply = text_copy(slice_of(text));
+    free(text);
+    json_decref(reply);
+}
+
+const char *rig_reload_with(struct rig_options options)
+{
+    static struct command_caller operator= {.reply = take_reload_reply};
+    FILE *file = fopen(path, "w");
+
+    CHECK(file && fputs(configuration_text(&options), file) >= 0 && fclose(file) == 0);
+    reload_reply = NULL;
+    reload_order(&rig.node, &operator);
+    while (reload_serve(&rig.node, true))
+        continue;
+    rig_settle();
+    log_set_level(getenv("TANDEM_TRACE") ? LOG_LEVEL_DEBUG : LOG_LEVEL_ERROR);
+    return reload_reply;
+}
+
 void rig_restart(uint32_t seconds)
 {
     const uint64_t time_ms = rig.node.sip.epoch_ms + rig.now + seconds * UINT64_C(1000);
@@ -241,5 +267,7 @@ void rig_close(void)
     for (int i = 0; i < 8; i++)
         step(500); /* for ARP queries */
     check_pools_are_full();
+    test_numbers("configurations", rig_counter("configurations_active"), 1);
+    test_numbers("holds", rig.node.deployment.newest->holds[0].count, 1);
     shut_down();
 }

@@ -65,6 +65,10 @@ extern struct rig {
 void rig_open(struct rig_options options);
 void rig_close(void);
 
+/* Rewrites the configuration and reloads. Returns the reply, or NULL if there is none yet. */
+#define rig_reload(...) HERE(rig_reload_with((struct rig_options){__VA_ARGS__}))
+const char *rig_reload_with(struct rig_options options);
+
 /* Closes the node as it is, and opens it again on the same store after this long. */
 void rig_restart(uint32_t seconds);
 

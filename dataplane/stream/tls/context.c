@@ -17,7 +17,6 @@ static void release(void *object)
     struct tls_context *context = object;
 
     SSL_CTX_free(context->ssl);
-    BIO_meth_free(context->bio_method);
     credentials_free(&context->credentials);
     crl_store_close(&context->crls);
 }
@@ -130,4 +129,12 @@ int tls_context_load(struct settings_file *file, struct tls_settings *settings)
     sessions_install(context->ssl, settings->session_lifetime_s);
     ERR_clear_error();
     return settings_status(file);
+}
+
+int tls_context_inherit(const struct tls_settings *settings, const struct tls_settings *older)
+{
+    if (!settings->context || !older->context || !settings->crl_url ||
+        !slice_equal(slice_of(settings->crl_url), slice_of(older->crl_url)))
+        return 0;
+    return crl_store_inherit(&settings->context->crls, &older->context->crls, CRL_FROM_URL);
 }

@@ -4,6 +4,7 @@
 #include <rte_common.h>
 
 #include "dataplane/stream/tls/identity.h"
+#include "dataplane/stream/tls/state.h"
 
 static const char *read_all(FILE *in, STACK_OF(X509) *certificates)
 {
@@ -124,9 +125,11 @@ static const struct credential *find(const struct credentials *credentials, stru
 }
 
 /* A name that no certificate has gets the default, and the client judges that. */
-static int on_server_name(SSL *ssl, int *alert, void *context)
+static int on_server_name(SSL *ssl, int *alert, void *unused __rte_unused)
 {
-    const struct credentials *credentials = context;
+    /* The context that the handshake began with may have lost its credentials to a reload. */
+    const struct tls_context *context = tls_layer_of(ssl)->worker->tls->settings->context;
+    const struct credentials *credentials = &context->credentials;
     const struct slice name = slice_of(SSL_get_servername(ssl, TLSEXT_NAMETYPE_host_name));
 
     if (!SSL_is_server(ssl) || name.length == 0)
@@ -134,7 +137,8 @@ static int on_server_name(SSL *ssl, int *alert, void *context)
     const struct credential *chosen = find(credentials, name, false);
     if (!chosen && !(chosen = find(credentials, name, true)))
         return SSL_TLSEXT_ERR_NOACK;
-    if (chosen == credentials->items || present(ssl, chosen))
+    if ((chosen == credentials->items && SSL_get_SSL_CTX(ssl) == context->ssl) ||
+        present(ssl, chosen))
         return SSL_TLSEXT_ERR_OK;
     *alert = SSL_AD_INTERNAL_ERROR;
     return SSL_TLSEXT_ERR_ALERT_FATAL;
@@ -162,7 +166,6 @@ void credentials_load(struct credentials *credentials, struct settings_file *fil
         SSL_CTX_use_cert_and_key(ssl, first->certificate, first->key, first->intermediates, 1) != 1)
         settings_error(file, NULL, "out of memory");
     SSL_CTX_set_tlsext_servername_callback(ssl, on_server_name);
-    SSL_CTX_set_tlsext_servername_arg(ssl, credentials);
 }
 
 void credentials_free(struct credentials *credentials)

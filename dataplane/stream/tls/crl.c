@@ -217,6 +217,7 @@ static bool share(const STACK_OF(X509_CRL) *lists, STACK_OF(X509_CRL) *with)
 
 int crl_store_publish(struct crl_store *store, enum crl_state state)
 {
+    static uint32_t last_generation;
     struct crl_set *set = calloc(1, sizeof(*set));
 
     if (!set || !(set->lists = sk_X509_CRL_new_null()) ||
@@ -227,7 +228,7 @@ int crl_store_publish(struct crl_store *store, enum crl_state state)
     }
     set->state = state;
     set->older = store->newest;
-    set->generation = set->older ? set->older->generation + 1 : 1;
+    set->generation = __atomic_add_fetch(&last_generation, 1, __ATOMIC_RELAXED);
     __atomic_store_n(&store->newest, set, __ATOMIC_RELEASE);
     return 0;
 }
@@ -251,6 +252,17 @@ int crl_store_adopt(struct crl_store *store, struct crl_reading *reading)
     reading->lists = NULL;
     sk_X509_CRL_pop_free(old, X509_CRL_free);
     return 0;
+}
+
+int crl_store_inherit(struct crl_store *store, const struct crl_store *other,
+                      enum crl_source source)
+{
+    if (!other->lists[source])
+        return 0;
+    store->lists[source] = sk_X509_CRL_new_null();
+    return store->lists[source] && share(other->lists[source], store->lists[source])
+               ? crl_store_publish(store, CRL_READY)
+               : -ENOMEM;
 }
 
 void crl_store_collect(struct crl_store *store)

@@ -30,7 +30,7 @@ enum crl_state {
 struct crl_set {
     struct crl_set *older; /* the control lcore's */
     STACK_OF(X509_CRL) *lists;
-    uint32_t generation;
+    uint32_t generation; /* no set of any store has had it before */
     enum crl_state state;
 };
 
@@ -65,6 +65,10 @@ int crl_store_adopt(struct crl_store *store, struct crl_reading *reading);
 
 /* Publishes the same lists in another state. */
 int crl_store_publish(struct crl_store *store, enum crl_state state);
+
+/* Shares the lists, if any, that another store has from a source of which this one has none. */
+int crl_store_inherit(struct crl_store *store, const struct crl_store *other,
+                      enum crl_source source);
 
 /* Frees the older sets. Call it only when every worker has taken up the newest. */
 void crl_store_collect(struct crl_store *store);

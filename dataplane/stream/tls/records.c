@@ -48,11 +48,11 @@ static long control(BIO *bio __rte_unused, int command, long number __rte_unused
     return command == BIO_CTRL_FLUSH;
 }
 
-BIO_METHOD *records_bio_method(void)
+const BIO_METHOD *records_bio_method(void)
 {
-    BIO_METHOD *method = BIO_meth_new(BIO_TYPE_SOURCE_SINK, "carrier");
+    static BIO_METHOD *method;
 
-    if (method) {
+    if (!method && (method = BIO_meth_new(BIO_TYPE_SOURCE_SINK, "carrier"))) {
         BIO_meth_set_read_ex(method, read_offered);
         BIO_meth_set_write_ex(method, write_down);
         BIO_meth_set_ctrl(method, control);

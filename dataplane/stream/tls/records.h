@@ -26,8 +26,9 @@ struct records {
     char plaintext[2 * RECORD_PLAINTEXT_BYTES];
 };
 
-/* For BIOs whose data is a struct tls_layer. */
-BIO_METHOD *records_bio_method(void);
+/* For BIOs whose data is a struct tls_layer. It is never freed, for connections outlive contexts.
+ */
+const BIO_METHOD *records_bio_method(void);
 
 /* Decrypts, and passes up. The bytes may end anywhere. */
 void records_receive(struct tls_layer *layer, struct slice bytes);

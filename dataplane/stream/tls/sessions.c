@@ -59,7 +59,7 @@ void sessions_offer(struct tls_layer *layer)
         strcmp(cached->name, layer->name) != 0)
         return;
     const uint64_t age_s = (runtime_now(&layer->worker->runtime) - cached->kept_at) / 1000;
-    if (age_s < tls->settings->session_lifetime_s && standing_holds(&cached->standing, tls) &&
+    if (age_s < tls->settings->session_lifetime_s && standing_holds(&cached->standing, layer) &&
         SSL_set_session(layer->ssl, cached->session))
         layer->standing = cached->standing;
     SSL_SESSION_free(cached->session);

@@ -90,7 +90,7 @@ static SSL_TICKET_RETURN read_standing(SSL *ssl, SSL_SESSION *session,
 
     if ((status != SSL_TICKET_SUCCESS && status != SSL_TICKET_SUCCESS_RENEW) ||
         !SSL_SESSION_get0_ticket_appdata(session, &standing, &size) ||
-        size != sizeof(layer->standing) || !standing_holds(standing, layer->worker->tls))
+        size != sizeof(layer->standing) || !standing_holds(standing, layer))
         return SSL_TICKET_RETURN_IGNORE_RENEW;
     memcpy(&layer->standing, standing, size);
     return status == SSL_TICKET_SUCCESS ? SSL_TICKET_RETURN_USE : SSL_TICKET_RETURN_USE_RENEW;

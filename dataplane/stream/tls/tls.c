@@ -182,6 +182,8 @@ static void close_module(struct worker *worker)
 static unsigned poll_module(struct worker *worker)
 {
     struct tls *tls = worker->tls;
+
+    tls->settings = __atomic_load_n(&worker->dataplane->tls, __ATOMIC_ACQUIRE);
     const struct crl_set *newest =
         __atomic_load_n(&tls->settings->context->crls.newest, __ATOMIC_ACQUIRE);
 
@@ -206,7 +208,7 @@ bool tls_workers_have_newest_crls(const struct dataplane *dataplane)
         const struct tls *tls = dataplane->workers[i]->tls;
 
         if (tls &&
-            __atomic_load_n(&tls->crls, __ATOMIC_ACQUIRE) != tls->settings->context->crls.newest)
+            __atomic_load_n(&tls->crls, __ATOMIC_ACQUIRE) != dataplane->tls->context->crls.newest)
             return false;
     }
     return true;

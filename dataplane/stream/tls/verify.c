@@ -132,6 +132,9 @@ static int check_remembered(struct tls_layer *layer)
 
 void verify_again(struct tls_layer *layer)
 {
+    /* A reload has named a new `crl_url`. Connections are judged once its lists have come. */
+    if (layer->worker->tls->crls->state != CRL_READY)
+        return;
     layer->checked_generation = layer->worker->tls->crls->generation;
     if (!layer->certificate.data || layer->checked_generation == layer->standing.generation)
         return;
@@ -249,10 +252,14 @@ bool verify_was_evaded(const struct tls_layer *layer)
            !SSL_get0_peer_certificate(layer->ssl);
 }
 
-bool standing_holds(const struct standing *standing, const struct tls *tls)
+bool standing_holds(const struct standing *standing, const struct tls_layer *layer)
 {
-    return standing->generation == 0 ||
-           (standing->generation == tls->crls->generation && time(NULL) < standing->expiry);
+    /* It showed no certificate, but a reload may since have called for one. */
+    if (standing->generation == 0)
+        return !(verify_mode(layer) &
+                 (layer->is_client ? SSL_VERIFY_PEER : SSL_VERIFY_FAIL_IF_NO_PEER_CERT));
+    return standing->generation == layer->worker->tls->crls->generation &&
+           time(NULL) < standing->expiry;
 }
 
 int verify_keep_certificate(struct tls_layer *layer)

@@ -27,7 +27,7 @@ int verify_mode(const struct tls_layer *layer);
 bool verify_was_evaded(const struct tls_layer *layer);
 
 /* False if a session must give way to a full handshake. */
-bool standing_holds(const struct standing *standing, const struct tls *tls);
+bool standing_holds(const struct standing *standing, const struct tls_layer *layer);
 
 /* At the end of the handshake: sets the layer's certificate, if one was verified. */
 int verify_keep_certificate(struct tls_layer *layer);

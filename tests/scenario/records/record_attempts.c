@@ -418,7 +418,7 @@ TEST(strangers_and_the_nodes_own_challenges_make_no_record)
 TEST(a_stateless_refusal_is_recorded_once_and_stands_for_its_retransmissions)
 {
     start_relay("proxy", TO_CALLEE, "");
-    node_drain(&rig.node);
+    node_drain(&rig.node, 30);
     const char *invite = request_from(caller, "INVITE");
 
     is_refused(caller, invite, "503");
@@ -487,7 +487,7 @@ TEST(an_untrusted_trunks_refused_and_failed_over_calls_name_their_trunks)
     call_ends(&call);
     has_record("in_trunk=pbx out_trunk=far branches=2 status=200 refusal=null");
 
-    node_drain(&rig.node);
+    node_drain(&rig.node, 30);
     is_refused(stranger, request_from(stranger, "INVITE"), "503");
     has_record("in_trunk=pbx refusal=refused_draining");
     records_finish();

@@ -83,7 +83,7 @@ static bool is_known(const struct peer *peer)
 {
     const struct ip_address address = ip_address_from_v4(peer->address);
 
-    return trunks_know_address(rig.node.deployment.trunks, &address);
+    return trunks_know_address(rig.node.deployment.newest->trunks, &address);
 }
 
 TEST(a_trunk_with_credentials_may_call_as_anyone_from_its_networks)
