@@ -41,6 +41,7 @@ cares = dependency('libcares')
 jansson = dependency('jansson')
 libconfig = dependency('libconfig')
 libevent = dependency('libevent_core')
+libevent_http = [dependency('libevent_extra'), dependency('libevent_openssl')]
 pcre2 = dependency('libpcre2-8', version: '>= 10.32')
 sqlite = dependency('sqlite3', version: '>= 3.33')
 threads = dependency('threads')
@@ -65,5 +66,6 @@ tandem = executable('tandem', tandem_sources, dependencies: [control, apps], ins
 tandemctl = executable('tandemctl', tandemctl_sources,
   dependencies: [control, apps, tandemctl_parts], install: true)
 
+subdir('packaging')
 subdir('perf')
 subdir('tests')

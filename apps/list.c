@@ -1,34 +1,37 @@
 #include "apps/list.h"
 
-extern const struct app_type b2bua_application;
-extern const struct app_type call_back_application;
-extern const struct app_type call_log_application;
-extern const struct app_type call_waiting_application;
-extern const struct app_type click_to_dial_application;
-extern const struct app_type edge_proxy_application;
-extern const struct app_type forward_application;
-extern const struct app_type headers_application;
-extern const struct app_type location_application;
-extern const struct app_type media_application;
-extern const struct app_type proxy_application;
-extern const struct app_type redirect_application;
-extern const struct app_type register_application;
-extern const struct app_type registrar_application;
-extern const struct app_type screen_application;
-extern const struct app_type speed_dial_application;
-extern const struct app_type stir_sign_application;
-extern const struct app_type stir_verify_application;
-extern const struct app_type trunk_route_application;
+/* Each X(name) stands for a `const struct app_type name_application`. */
+/* clang-format off */
+#define APPLICATIONS(X) \
+    X(proxy) \
+    X(b2bua) \
+    X(headers) \
+    X(registrar) \
+    X(location) \
+    X(edge_proxy) \
+    X(register) \
+    X(click_to_dial) \
+    X(call_back) \
+    X(speed_dial) \
+    X(call_log) \
+    X(screen) \
+    X(forward) \
+    X(redirect) \
+    X(call_waiting) \
+    X(trunk_route) \
+    X(stir_sign) \
+    X(stir_verify) \
+    X(media)
+/* clang-format on */
 
-const struct app_type *const app_types[] = {
-    &proxy_application,        &b2bua_application,
-    &headers_application,      &registrar_application,
-    &location_application,     &edge_proxy_application,
-    &register_application,     &click_to_dial_application,
-    &call_back_application,    &speed_dial_application,
-    &call_log_application,     &screen_application,
-    &forward_application,      &redirect_application,
-    &call_waiting_application, &trunk_route_application,
-    &stir_sign_application,    &stir_verify_application,
-    &media_application,        NULL,
-};
+/* From the build's option `applications`. */
+#ifndef OUTSIDE_APPLICATIONS
+#define OUTSIDE_APPLICATIONS(X)
+#endif
+
+#define DECLARE(name) extern const struct app_type name##_application;
+APPLICATIONS(DECLARE)
+OUTSIDE_APPLICATIONS(DECLARE)
+
+#define LIST(name) &name##_application,
+const struct app_type *const app_types[] = {APPLICATIONS(LIST) OUTSIDE_APPLICATIONS(LIST) NULL};

@@ -15,6 +15,7 @@
 #include "config/csv.h"
 #include "container/api/b2bua.h"
 #include "container/api/binding.h"
+#include "container/api/command.h"
 #include "container/api/download.h"
 #include "container/api/hold.h"
 #include "container/api/message.h"

@@ -1,6 +1,7 @@
 /* The container of one worker: the SIP stack's user, which runs the applications. */
 #pragma once
 
+#include "container/calls/delay.h"
 #include "container/edition.h"
 #include "container/errand.h"
 #include "container/overload/admission.h"
@@ -65,6 +66,7 @@ struct container {
     STAILQ_HEAD(, app_session) ready_sessions;
     struct counter unanswered; /* requests from the network without a final response */
     struct counter sessions;
+    struct setup_delays setup_delays;
     struct table named_sessions; /* by id and by key */
     LIST_HEAD(, keepalive) keepalives;
     LIST_HEAD(, session_extras) residents; /* see resident.h */

@@ -33,7 +33,7 @@ struct edition {
 
     /* It seemed unused. Only a worker that holds it may hold it again. */
     bool is_closed;
-    uint32_t summonses; /* letters on their way that name its applications; changed atomically */
+    uint32_t summonses;
     struct {
         _Alignas(64) uint64_t count;
     } holds[DATAPLANE_MAX_WORKERS];
@@ -51,6 +51,13 @@ int edition_place_of(const struct edition *edition, const struct application *ap
 
 /* Control lcore only. The holds are read one by one, so it is final only once it is closed. */
 bool edition_is_held(const struct edition *edition);
+
+/* Any core may call. Keeps it while something that names its applications is on its way to a
+ * worker. */
+static inline void edition_summon(const struct edition *edition, int change)
+{
+    __atomic_add_fetch(&((struct edition *)edition)->summonses, change, __ATOMIC_ACQ_REL);
+}
 
 static inline void edition_hold(const struct edition *edition, unsigned worker)
 {

@@ -190,7 +190,8 @@ static enum response_origin origin_of(const struct branch *branch, const struct 
 void egress_receive(struct branch *branch, struct sip_message *message, const struct flow *source)
 {
     struct sip_stack *stack = &branch->request->container->stack;
-    const bool is_outgoing = request_first(branch->request)->is_outgoing;
+    const struct sip_request *first = request_first(branch->request);
+    const bool is_outgoing = first->is_outgoing;
     struct sip_response response = {
         .message = message,
         .origin = origin_of(branch, source),
@@ -211,7 +212,7 @@ void egress_receive(struct branch *branch, struct sip_message *message, const st
     if (sip_status_is_challenge(message->status) && has_named_hop(branch))
         message->marks |= MARK_FROM_NAMED_HOP;
     /* §16.7, step 3: with no Via left it cannot go on. A 487 built from the CANCEL is like that. */
-    if (!is_outgoing && !sip_message_field(message, SIP_HEADER_VIA)) {
+    if (!is_outgoing && !first->entry->is_own && !sip_message_field(message, SIP_HEADER_VIA)) {
         if (sip_status_is_final(message->status))
             branch_fail(branch, SIP_REASON_BAD_GATEWAY);
         else

@@ -122,6 +122,7 @@ void foresight_dialogs(struct sip_dialog **dialogs, size_t count)
         const struct sip_session *starts[] = {dialogs[i]->path, dialogs[i]->ends[SIP_CALLER],
                                               dialogs[i]->ends[SIP_CALLEE]};
 
+        prefetch(dialogs[i]->notes, 1);
         for (size_t j = 0; j < sizeof(starts) / sizeof(*starts); j++) {
             prefetch(starts[j], sizeof(*starts[j]));
             if (starts[j])

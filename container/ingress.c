@@ -119,6 +119,8 @@ static enum sip_reason start_routing(struct container *container, const struct s
         request->depth = resumed->depth;
     } else if (request->is_initial && request->method == SIP_METHOD_INVITE) {
         sip_stack_count(&container->stack, SIP_COUNT_CALLS_ATTEMPTED);
+        request->entry->is_timed = true;
+        request->entry->came_at = runtime_now(container->stack.runtime) - arrival->waited_ms;
     }
     if (container->recorder)
         refusal = record_begin(request);

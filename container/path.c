@@ -2,6 +2,7 @@
 
 #include <rte_common.h>
 
+#include "container/calls/notes.h"
 #include "container/records/ending.h"
 #include "container/trunks/inbound.h"
 #include "container/ua/leg.h"
@@ -97,6 +98,7 @@ void path_ending(void *context, struct sip_dialog *dialog)
 {
     struct container *container = context;
 
+    call_notes_free(container, dialog);
     if (dialog->incoming_trunk)
         trunk_inbound_end(container, dialog);
     if (dialog->state == SIP_DIALOG_AWAITED)

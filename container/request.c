@@ -79,6 +79,17 @@ struct sip_request *request_create_outgoing(struct sip_session *sip, struct sip_
     return request;
 }
 
+struct sip_request *request_create_own(struct container *container, struct sip_message *message,
+                                       const struct request_entry *entry)
+{
+    struct sip_request *request =
+        sip_message_own(message) < 0 ? NULL : create(container, message, entry);
+
+    if (request)
+        counter_add(&container->unanswered, 1);
+    return request;
+}
+
 struct sip_request *request_create_next(struct branch *parent)
 {
     struct sip_request *request = create(parent->request->container, parent->message, NULL);
@@ -231,6 +242,10 @@ static void send_to_network(struct sip_request *request, const struct sip_respon
     privacy_send(stack->node->network, message, &request->entry->source);
     if (sip_server_respond(stack, request->server, message) == -EPERM)
         sip_stack_note(stack, SIP_REASON_UNFORWARDED, message);
+    if (request->entry->is_timed)
+        setup_delays_add(&request->container->setup_delays,
+                         (uint32_t)runtime_now(stack->runtime) - request->entry->came_at);
+    request->entry->is_timed = false;
     if (request->is_initial && request->method == SIP_METHOD_INVITE &&
         !request->entry->resumption && request->state != REQUEST_ANSWERED &&
         sip_status_is_success(message->status))
@@ -253,7 +268,7 @@ void request_pass_response(struct sip_request *request, struct sip_response resp
             record_response(request, &response);
         if (request->is_outgoing)
             ua_client_receive(request, &response);
-        else
+        else if (request->server)
             send_to_network(request, &response);
     }
     if (sip_status_is_final(response.message->status))

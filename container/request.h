@@ -32,6 +32,8 @@ struct request_entry {
     bool next_hop_is_pinned : 1;
     enum sip_role sender : 1;
     bool ties_attempt : 1;
+    bool is_timed : 1;             /* its set-up delay is still to be noted */
+    bool is_own : 1;               /* the node sends it in a dialog, in the name of one side */
     struct resumption *resumption; /* see diversion.h; owned by the request */
     struct call_attempt *attempt;  /* see records/setup.h */
     union {
@@ -41,6 +43,7 @@ struct request_entry {
             struct flow next_hop; /* of a request in a tracked dialog */
         };
     };
+    uint32_t came_at; /* the low bits of the worker's clock */
     uint16_t edition; /* held, if the request is from the network and is routed */
     uint16_t trunk;   /* once it is known; for a refusal that comes before there is a request */
 };
@@ -133,6 +136,10 @@ struct sip_request *request_create_first(struct container *container,
 
 /* The first stop of a user agent's request, scheduled to be sent; or NULL. */
 struct sip_request *request_create_outgoing(struct sip_session *sip, struct sip_message *message);
+
+/* The first stop of a request that `is_own`, whose responses go nowhere; or NULL. */
+struct sip_request *request_create_own(struct container *container, struct sip_message *message,
+                                       const struct request_entry *entry);
 
 /* The stop that follows a branch, or NULL. */
 struct sip_request *request_create_next(struct branch *parent);

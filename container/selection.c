@@ -5,6 +5,7 @@
 #include "container/records/setup.h"
 #include "container/security/access.h"
 #include "container/targeting.h"
+#include "container/trace/tracer.h"
 
 static enum sip_reason open_session(struct sip_request *request, struct app_session *session,
                                     const struct router_decision *decision)
@@ -16,6 +17,7 @@ static enum sip_reason open_session(struct sip_request *request, struct app_sess
         return SIP_REASON_OVERLOAD;
     if (!request->is_first)
         sip->previous = sip_session_hold(request_path_end(request->parent->request));
+    tracer_step(tracer_of(request->container), request, session->application);
     sip->request = request;
     sip->subscriber = decision->subscriber;
     sip->router_state = decision->state;

@@ -8,10 +8,9 @@
 
 struct summons {
     const struct application *application;
-    struct command_outcome *outcome;
     size_t key_length;
     size_t length;
-    char text[]; /* the key and the data, or the arguments as strings */
+    char text[]; /* the key and the data */
 };
 
 static struct container *container_at(const struct sip_node *node, unsigned worker)
@@ -34,8 +33,7 @@ static int post(struct container *container, void (*open)(void *, struct letter 
 
     *summons = *header;
     summons->length = slices_join(summons->text, pieces, count);
-    __atomic_add_fetch(&((struct edition *)header->application->edition)->summonses, 1,
-                       __ATOMIC_RELAXED);
+    edition_summon(header->application->edition, 1);
     letter->open = open;
     letter->recipient = container;
     mailbox_post(mailbox, letter);
@@ -56,8 +54,7 @@ static void finish(struct container *container, struct app_session *session, str
 
     if (session)
         session_schedule(session);
-    __atomic_sub_fetch(&((struct edition *)summons->application->edition)->summonses, 1,
-                       __ATOMIC_RELEASE);
+    edition_summon(summons->application->edition, -1);
     letter_release(letter);
     container_run(container);
 }
@@ -100,37 +97,4 @@ int summons_schedule(const struct sip_node *node, const struct application *appl
     return post(container_at(node, targeting_home(container_at(node, 0), application, key)),
                 open_schedule, &(struct summons){application, .key_length = key.length},
                 (struct slice[]){key, data}, 2);
-}
-
-static void open_command(void *recipient, struct letter *letter)
-{
-    struct container *container = recipient;
-    const struct summons *summons = (void *)letter->contents;
-    const struct app_command *command = summons->application->type->command;
-    const char *arguments[APP_MAX_ARGUMENTS];
-    const char *next = summons->text;
-
-    for (size_t i = 0; i < command->argument_count; i++, next += strlen(next) + 1)
-        arguments[i] = next;
-    struct app_session *session = sip_stack_is_low(&container->stack)
-                                      ? NULL
-                                      : session_create(container, summons->application, 0);
-
-    summons->outcome->problem =
-        session ? command->run(session, arguments) : "the node is at its capacity";
-    __atomic_store_n(&summons->outcome->is_done, true, __ATOMIC_RELEASE);
-    mailbox_wake(container->stack.runtime->control);
-    finish(container, session, letter);
-}
-
-int summons_command(const struct sip_node *node, const struct application *application,
-                    const char *const *arguments, struct command_outcome *outcome)
-{
-    const size_t count = application->type->command->argument_count;
-    struct slice pieces[APP_MAX_ARGUMENTS];
-
-    for (size_t i = 0; i < count; i++)
-        pieces[i] = (struct slice){arguments[i], strlen(arguments[i]) + 1};
-    return post(container_at(node, rte_rand_max(node->stack_count)), open_command,
-                &(struct summons){application, .outcome = outcome}, pieces, count);
 }

@@ -44,11 +44,22 @@ int app_session_id(struct app_session *session, uint64_t *id)
     return *id ? 0 : -ENOMEM;
 }
 
+struct app_session *targeting_find_by_id(const struct container *container,
+                                         const struct application *application, uint64_t id)
+{
+    struct app_session *found = find_by_id(container, id);
+
+    return found && application_is_same(found->application, application) ? found : NULL;
+}
+
 struct app_session *app_find_by_id(const struct app_session *session, uint64_t id)
 {
-    struct app_session *found = find_by_id(session->container, id);
+    return targeting_find_by_id(session->container, session->application, id);
+}
 
-    return found && application_is_same(found->application, session->application) ? found : NULL;
+unsigned targeting_worker_of(uint64_t id)
+{
+    return id >> WORKER_SHIFT;
 }
 
 int app_encode_uri(struct app_session *session, const struct sip_uri *uri, struct writer *encoded)
@@ -96,8 +107,8 @@ static uint64_t hash_key(const struct container *container, const struct applica
     return sip_stack_hash(&container->stack, application->name_id, key) & ~ID_BIT;
 }
 
-static struct app_session *find_by_key(const struct container *container,
-                                       const struct application *application, struct slice key)
+struct app_session *targeting_find_by_key(const struct container *container,
+                                          const struct application *application, struct slice key)
 {
     struct table_entry *entry =
         table_find(&container->named_sessions, hash_key(container, application, key));
@@ -114,7 +125,7 @@ static struct app_session *find_by_key(const struct container *container,
 
 struct app_session *app_find_by_key(const struct app_session *session, struct slice key)
 {
-    return find_by_key(session->container, session->application, key);
+    return targeting_find_by_key(session->container, session->application, key);
 }
 
 /* Empty if the application gives none, or one that is too long to be kept. */
@@ -181,7 +192,8 @@ unsigned targeting_home(const struct container *container, const struct applicat
 struct app_session *targeting_open_keyed(struct container *container,
                                          const struct application *application, struct slice key)
 {
-    return find_by_key(container, application, key) ?: create_keyed(container, application, 0, key);
+    return targeting_find_by_key(container, application, key)
+               ?: create_keyed(container, application, 0, key);
 }
 
 bool targeting_parse_name(struct slice value, struct dialog_name *name)
@@ -298,5 +310,6 @@ struct target targeting_choose(struct sip_request *request, const struct applica
         return (struct target){here, moves, NULL};
     const unsigned home = targeting_home(container, application, key);
     return (struct target){home, TARGETING_MAX_MOVES,
-                           home == here ? find_by_key(container, application, key) : NULL};
+                           home == here ? targeting_find_by_key(container, application, key)
+                                        : NULL};
 }

@@ -54,6 +54,15 @@ struct app_session *targeting_create(struct sip_request *request,
 unsigned targeting_home(const struct container *container, const struct application *application,
                         struct slice key);
 
+/* The one that has the session with this id. */
+unsigned targeting_worker_of(uint64_t id);
+
+/* These look on this worker only, and in every edition. */
+struct app_session *targeting_find_by_id(const struct container *container,
+                                         const struct application *application, uint64_t id);
+struct app_session *targeting_find_by_key(const struct container *container,
+                                          const struct application *application, struct slice key);
+
 /* On that worker: the session, which is made if there is none; or NULL. */
 struct app_session *targeting_open_keyed(struct container *container,
                                          const struct application *application, struct slice key);

@@ -1,5 +1,6 @@
 #include "container/tracking.h"
 
+#include "container/calls/notes.h"
 #include "container/egress.h"
 #include "container/path.h"
 #include "container/records/ending.h"
@@ -67,8 +68,10 @@ struct sip_dialog *tracking_create(const struct sip_request *request, struct sip
     const struct sip_dialog_id id = id_of(response, passage);
     struct sip_dialog *dialog = create(request->container, &id, &first->entry->caller);
 
-    if (dialog)
+    if (dialog) {
         dialog->has_invite_usage = !sip_usage_subscribes(request->method);
+        dialog->last_cseqs[SIP_CALLER] = response->cseq;
+    }
     return bind_sessions(request->container, dialog, last, origin_of(first), response);
 }
 
@@ -190,6 +193,8 @@ int tracking_response(struct branch *branch, struct sip_response *response)
         dialog->sides[SIP_CALLEE].is_client = branch->is_on_flow;
         dialog->sides[SIP_CALLEE].is_pinned |= branch->is_pinned;
     }
+    if (succeeded && was_early && dialog->has_invite_usage && !dialog->ends[SIP_CALLER])
+        call_notes_take(branch->request->container, dialog, branch->message, message);
     if (succeeded)
         sip_usage_established(&branch->request->container->stack, dialog, message);
     if (succeeded && was_early && !branch->answered_tag) {
@@ -343,6 +348,8 @@ void tracking_join(struct sip_request *request, struct sip_dialog *dialog)
 {
     request->dialog = sip_dialog_hold(dialog);
     request->is_initial = false;
+    if (request->message->cseq > dialog->last_cseqs[request->entry->sender])
+        dialog->last_cseqs[request->entry->sender] = request->message->cseq;
     sip_usage_request(&request->container->stack, dialog, request->message);
     if (request->method == SIP_METHOD_BYE && request->container->recorder)
         record_bye(request);
@@ -354,6 +361,9 @@ static void refresh_sender(const struct sip_request *request, struct sip_dialog_
     const struct flow *source = &request->entry->source;
 
     sip_usage_refresh_target(sender, request->message);
+    if (sip_usage_refreshes_target(request->method))
+        call_notes_refresh(request->container, request->dialog, request->entry->sender,
+                           request->message);
     if (sender->is_pinned && sip_usage_refreshes_target(request->method) &&
         source->listener == sender->flow.listener &&
         ip_address_equal(&source->peer.address, &sender->flow.peer.address))
@@ -375,6 +385,8 @@ void tracking_outcome(struct sip_request *request, const struct sip_response *re
             refresh_sender(request, sender);
         if (response->origin != RESPONSE_FROM_NODE)
             sip_usage_refresh_target(&dialog->sides[sip_other_role(entry->sender)], message);
+        if (response->origin != RESPONSE_FROM_NODE && sip_usage_refreshes_target(request->method))
+            call_notes_refresh(request->container, dialog, sip_other_role(entry->sender), message);
     }
     sip_usage_outcome(&request->container->stack, dialog, request->message, message);
 }

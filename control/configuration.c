@@ -96,6 +96,8 @@ static const struct setting file_table[] = {
     {GROUP(store, store_table)},
     {GROUP(records, records_settings_table), .extend = records_settings_enable},
     {GROUP(management, management_table)},
+    {GROUP(http, http_settings_table), .extend = http_settings_enable},
+    {GROUP(trace, trace_settings_table), .is_live = true},
     {GROUP(log, log_settings_table), .is_live = true},
     {0},
 };
@@ -159,6 +161,7 @@ int configuration_load(struct configuration *configuration, const char *path,
                              configuration->interfaces.count);
     sip_settings_check(file, &configuration->sip);
     overload_settings_check(file, &configuration->overload);
+    http_settings_prepare(file, &configuration->http);
     flood_settings_prepare(file, &configuration->floods);
     if (trunks_prepare(&configuration->trunks, file) == 0)
         check_applications(configuration);

@@ -7,6 +7,8 @@
 #include "container/tasks/settings.h"
 #include "container/trunks/trunks.h"
 #include "control/dns/settings.h"
+#include "control/http/settings.h"
+#include "control/trace/settings.h"
 #include "dataplane/flood/settings.h"
 #include "dataplane/network.h"
 #include "dataplane/runtime/log.h"
@@ -68,6 +70,8 @@ struct configuration {
     struct store_settings store;
     struct records_settings records;
     struct management_settings management;
+    struct http_settings http;
+    struct trace_settings trace;
     struct log_settings log;
 };
 

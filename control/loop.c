@@ -3,6 +3,8 @@
 #include <signal.h>
 
 #include "control/dns/service.h"
+#include "control/http/server.h"
+#include "control/metrics/telemetry.h"
 #include "control/revocation.h"
 #include "control/supervisor.h"
 #include "sipstack/message/lines.h"
@@ -16,9 +18,11 @@ struct loop {
     struct event_base *base;
     struct event *events[MAX_EVENTS];
     size_t event_count;
-    struct event *timer_tick; /* only ends the sleep, while applications have timers */
+    struct event
+        *timer_tick; /* only ends the sleep, while applications have timers or a trace is on */
     struct dns_service *dns;
     struct revocation *revocation;
+    struct http_server *http;
     bool stopping;
     uint64_t next_second;
 };
@@ -40,7 +44,9 @@ static void on_tick(evutil_socket_t fd __rte_unused, short what __rte_unused, vo
     if (now >= loop->next_second) {
         loop->next_second = now + MS_PER_S;
         log_report_suppressed();
-        if (node_workers_are_alive(loop->node))
+        if (loop->node->dataplane.settings->telemetry)
+            telemetry_publish(loop->node);
+        if (vitals_workers_are_alive(loop->node))
             supervisor_notify("WATCHDOG=1");
     }
     if (!loop->node->drain_deadline)
@@ -128,7 +134,8 @@ static void serve(struct loop *loop)
         node_serve(loop->node, dataplane_clock(&loop->node->dataplane));
         const bool is_busy = provisioning_has_work(&loop->node->provisioning);
 
-        if (loop->node->timer_service.running > 0 && !evtimer_pending(loop->timer_tick, NULL))
+        if ((loop->node->timer_service.running > 0 || traces_are_on(&loop->node->traces)) &&
+            !evtimer_pending(loop->timer_tick, NULL))
             evtimer_add(loop->timer_tick, &timer_tick);
         event_base_loop(loop->base,
                         !is_busy && mailbox_begin_sleep(mailbox) ? EVLOOP_ONCE : EVLOOP_NONBLOCK);
@@ -146,6 +153,8 @@ int loop_run(struct node *node, struct management *management)
     if (!error)
         error = revocation_start(node, loop.base, &loop.revocation);
     if (!error)
+        error = http_server_start(node, loop.base, &loop.http);
+    if (!error)
         error = tasks_start_threads(&node->tasks);
     if (!error)
         error = dataplane_start(&node->dataplane);
@@ -154,6 +163,8 @@ int loop_run(struct node *node, struct management *management)
     supervisor_notify("STOPPING=1");
     dataplane_stop(&node->dataplane);
     node_stop(node);
+    telemetry_stop();
+    http_server_stop(loop.http);
     revocation_stop(loop.revocation);
     dns_service_stop(loop.dns);
     management_stop(management);

@@ -4,17 +4,20 @@
 #include <sysexits.h>
 
 #include "apps/list.h"
+#include "control/doctor.h"
 #include "control/loop.h"
 #include "dataplane/eal.h"
 
 static const char usage[] =
     "Usage: tandem [--check] -c FILE\n"
+    "       tandem --doctor [-c FILE]\n"
     "\n"
     "Runs a SIP node in the foreground, logging to standard error.\n"
     "SIGHUP reloads it. SIGTERM drains it; SIGINT, or a second SIGTERM, stops it at once.\n"
     "\n"
     "  -c, --config FILE    the configuration\n"
     "      --check          check the configuration, touch nothing, and exit\n"
+    "      --doctor         check the IOMMU, hugepages, NUMA and CPU isolation, and exit\n"
     "      --help-settings  list every setting, with its type and default\n"
     "  -h, --help           show this text\n"
     "      --version        show the version\n";
@@ -59,16 +62,33 @@ static int run(struct configuration *configuration)
     return error;
 }
 
+static int check(struct configuration *configuration)
+{
+    printf("%s: the configuration is valid\n", configuration->path);
+    return 0;
+}
+
+static int examine(struct configuration *configuration)
+{
+    const struct dataplane_plan plan = node_plan(configuration);
+
+    return doctor_examine(&plan, stdout) ? 0 : -ENOTSUP;
+}
+
 int main(int argc, char **argv)
 {
     static const struct option options[] = {
-        {"config", required_argument, NULL, 'c'},  {"check", no_argument, NULL, 'k'},
-        {"help-settings", no_argument, NULL, 's'}, {"help", no_argument, NULL, 'h'},
-        {"version", no_argument, NULL, 'v'},       {0},
+        {"config", required_argument, NULL, 'c'},
+        {"check", no_argument, NULL, 'k'},
+        {"help-settings", no_argument, NULL, 's'},
+        {"help", no_argument, NULL, 'h'},
+        {"version", no_argument, NULL, 'v'},
+        {"doctor", no_argument, NULL, 'd'},
+        {0},
     };
     struct configuration configuration;
     const char *path = NULL;
-    bool check_only = false;
+    int (*act)(struct configuration * configuration) = run;
 
     for (int option; (option = getopt_long(argc, argv, "c:h", options, NULL)) != -1;) {
         switch (option) {
@@ -76,7 +96,10 @@ int main(int argc, char **argv)
             path = optarg;
             break;
         case 'k':
-            check_only = true;
+            act = check;
+            break;
+        case 'd':
+            act = examine;
             break;
         case 's':
             configuration_describe(stdout, app_types);
@@ -92,16 +115,16 @@ int main(int argc, char **argv)
             return EX_USAGE;
         }
     }
+    if (!path && optind == argc && act == examine)
+        return doctor_examine(NULL, stdout) ? EXIT_SUCCESS : EXIT_FAILURE;
     if (!path || optind < argc) {
         fputs(usage, stderr);
         return EX_USAGE;
     }
 
     int error = configuration_load(&configuration, path, app_types, stderr);
-    if (!error && check_only)
-        printf("%s: the configuration is valid\n", path);
-    else if (!error)
-        error = run(&configuration);
+    if (!error)
+        error = act(&configuration);
     configuration_free(&configuration);
     return error ? EXIT_FAILURE : EXIT_SUCCESS;
 }

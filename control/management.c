@@ -6,7 +6,7 @@
 #include <event2/bufferevent.h>
 #include <event2/listener.h>
 
-#include "control/commands.h"
+#include "control/commands/dispatch.h"
 #include "control/unix_socket.h"
 
 enum {

@@ -3,14 +3,10 @@
 #include <rte_malloc.h>
 
 #include "container/directory/identity.h"
-#include "control/application_command.h"
+#include "control/commands/table.h"
+#include "control/commands/trunk.h"
 #include "control/sizing.h"
-#include "control/trunk_command.h"
 #include "sipstack/transport/receive.h"
-
-enum {
-    STALLED_MS = 3000
-};
 
 struct dataplane_plan node_plan(const struct configuration *configuration)
 {
@@ -152,7 +148,9 @@ int node_open(struct node *node, struct configuration *configuration,
     schedule_init(&node->schedule, &node->deployment, &node->sip, configuration->capacity.calls);
     alarms_init(&node->alarms);
     provisioning_init(&node->provisioning, &node->deployment, &node->journal);
-    if (editions_open(&node->editions) < 0 || editions_make(node, configuration, &first))
+    node->commands = command_table_create(configuration->types);
+    if (editions_open(&node->editions) < 0 || !node->commands ||
+        editions_make(node, configuration, &first))
         return log_failure(-ENOMEM, "out of memory");
     editions_publish(node, first);
     plan.floods = &first->floods;
@@ -186,7 +184,7 @@ int node_open(struct node *node, struct configuration *configuration,
 void node_stop(struct node *node)
 {
     reload_stop(node);
-    application_command_serve(node, true);
+    inquiries_stop(node);
     while (provisioning_serve(&node->provisioning) || store_serve(&node->store, true))
         continue;
 }
@@ -194,6 +192,7 @@ void node_stop(struct node *node)
 void node_close(struct node *node)
 {
     node_stop(node);
+    traces_close(node);
     tasks_close(&node->tasks);
     records_service_close(node);
     journal_close(&node->journal);
@@ -210,12 +209,13 @@ void node_close(struct node *node)
     }
     dataplane_close(&node->dataplane);
     editions_close(node);
+    free(node->commands);
     pool_finish(&node->router_service.pool);
 }
 
 uint32_t node_time(const struct node *node)
 {
-    return (node->sip.epoch_ms + node->timer_service.wheel.now) / 1000;
+    return (node->sip.epoch_ms + node_now(node)) / 1000;
 }
 
 void node_follow_wall_clock(struct node *node)
@@ -233,9 +233,11 @@ unsigned node_serve(struct node *node, uint64_t now)
 
     work += store_serve(&node->store, false);
     work += provisioning_serve(&node->provisioning);
-    work += application_command_serve(node, false);
+    work += inquiries_serve(node);
     work += reload_serve(node, false);
     work += editions_serve(node, now);
+    work += traces_serve(node, now);
+    vitals_advance(node, now);
     sweep_advance(&node->sweep, &node->directory, now);
     journal_advance(&node->journal, now);
     bans_advance(&node->dataplane.bans, now);
@@ -248,7 +250,7 @@ unsigned node_serve(struct node *node, uint64_t now)
 void node_drain(struct node *node, uint32_t timeout_s)
 {
     log_write(LOG_LEVEL_INFO, "draining for up to %u s; SIGINT stops at once", timeout_s);
-    node->drain_deadline = node->timer_service.wheel.now + timeout_s * UINT64_C(1000) + 1;
+    node->drain_deadline = node_now(node) + timeout_s * UINT64_C(1000) + 1;
     __atomic_store_n(&node->deployment.draining, true, __ATOMIC_RELAXED);
 }
 
@@ -257,16 +259,6 @@ void node_resume(struct node *node)
     log_write(LOG_LEVEL_INFO, "the drain is called off");
     node->drain_deadline = 0;
     __atomic_store_n(&node->deployment.draining, false, __ATOMIC_RELAXED);
-}
-
-bool node_workers_are_alive(const struct node *node)
-{
-    for (unsigned i = 0; i < node->dataplane.worker_count; i++)
-        if (__atomic_load_n(&node->dataplane.workers[i]->runtime.wheel.now, __ATOMIC_RELAXED) +
-                STALLED_MS <
-            node->timer_service.wheel.now)
-            return false;
-    return true;
 }
 
 bool node_is_idle(const struct node *node)
@@ -281,6 +273,9 @@ void node_visit_counters(const struct node *node, struct counter_visitor *visito
 {
     editions_visit_counters(&node->editions, visitor);
     visitor->visit(visitor, "reloads_failed", node->reload.failures);
+    visitor->visit(visitor, "trace_records_dropped", traces_dropped(&node->traces));
+    visitor->visit(visitor, "hep_sent", node->traces.hep.sent);
+    visitor->visit(visitor, "hep_dropped", node->traces.hep.dropped);
     visitor->visit(visitor, "log_lines_suppressed", log_suppressed());
     visitor->visit(visitor, "workers", node->dataplane.worker_count);
     visitor->visit(visitor, "uptime_seconds", dataplane_clock(&node->dataplane) / 1000);

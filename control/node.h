@@ -4,11 +4,14 @@
 #include "container/directory/sweep.h"
 #include "container/security/guard.h"
 #include "container/tasks/tasks.h"
+#include "control/commands/inquiry.h"
 #include "control/editions.h"
 #include "control/overload_watch.h"
 #include "control/records/service.h"
 #include "control/reload.h"
 #include "control/subscribers/provisioning.h"
+#include "control/trace/traces.h"
+#include "control/vitals.h"
 #include "dataplane/dataplane.h"
 
 struct node {
@@ -32,9 +35,12 @@ struct node {
     struct journal journal;
     struct records_service records;
     struct provisioning provisioning;
-    LIST_HEAD(, application_call) calls; /* commands that are with a worker */
-    uint64_t drain_deadline;             /* 0 unless it drains */
-    bool is_terminating;                 /* by a signal, so that no command calls off the drain */
+    struct management_command *commands;
+    struct inquiries inquiries;
+    struct traces traces;
+    struct vitals vitals;
+    uint64_t drain_deadline; /* 0 unless it drains */
+    bool is_terminating;     /* by a signal, so that no command calls off the drain */
     struct container *containers[DATAPLANE_MAX_WORKERS];
     struct dataplane dataplane;
 };
@@ -63,6 +69,18 @@ void node_stop(struct node *node);
 /* From now on, the subscribers' features count as the router's subscriptions. */
 void node_give_directory(struct node *node, const struct router *router);
 
+/* The workers' clock, as the control lcore last read it. */
+static inline uint64_t node_now(const struct node *node)
+{
+    return node->timer_service.wheel.now;
+}
+
+/* A time on that clock, in milliseconds since 1970 by the host's. */
+static inline uint64_t node_wall_time_ms(const struct node *node, uint64_t time)
+{
+    return node->sip.epoch_ms + node->journal.skew_s * INT64_C(1000) + time;
+}
+
 /* Seconds since 1970, as sip_stack_time() has them. */
 uint32_t node_time(const struct node *node);
 
@@ -75,9 +93,6 @@ unsigned node_serve(struct node *node, uint64_t now);
 /* From now on, new calls get 503. The control loop ends when it is idle, or after so long. */
 void node_drain(struct node *node, uint32_t timeout_s);
 void node_resume(struct node *node);
-
-/* False if a worker has not ended a poll for some seconds. */
-bool node_workers_are_alive(const struct node *node);
 
 bool node_is_idle(const struct node *node);
 

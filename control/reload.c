@@ -1,9 +1,9 @@
 #include "control/reload.h"
 
 #include "container/trunks/health.h"
+#include "control/commands/subscription.h"
 #include "control/node.h"
 #include "control/reply.h"
-#include "control/subscription_command.h"
 #include "dataplane/stream/tls/context.h"
 
 void reload_order(struct node *node, struct command_caller *caller)

@@ -252,7 +252,7 @@ void dataplane_tick(struct dataplane *dataplane, uint64_t now)
 
 uint64_t dataplane_clock(const struct dataplane *dataplane)
 {
-    return (rte_get_tsc_cycles() - dataplane->first_cycle) / dataplane->cycles_per_ms;
+    return dataplane_clock_at(dataplane, rte_get_tsc_cycles());
 }
 
 void dataplane_visit_counters(const struct dataplane *dataplane, struct counter_visitor *visitor)

@@ -6,6 +6,7 @@
 #include "dataplane/flood/bans.h"
 #include "dataplane/net/neighbours.h"
 #include "dataplane/net/path_mtu.h"
+#include "dataplane/net/ping.h"
 #include "dataplane/port/port.h"
 #include "dataplane/runtime/heap.h"
 #include "dataplane/worker.h"
@@ -43,6 +44,7 @@ struct dataplane {
     struct neighbours neighbours;
     struct path_mtus path_mtus;
     struct bans bans;
+    struct pings pings;
     struct heap heaps[RTE_MAX_NUMA_NODES];
     struct mailbox control __rte_cache_aligned;
 };
@@ -63,6 +65,11 @@ void dataplane_tick(struct dataplane *dataplane, uint64_t now);
 
 /* Milliseconds since the dataplane opened. Any core may call. */
 uint64_t dataplane_clock(const struct dataplane *dataplane);
+
+static inline uint64_t dataplane_clock_at(const struct dataplane *dataplane, uint64_t cycles)
+{
+    return (cycles - dataplane->first_cycle) / dataplane->cycles_per_ms;
+}
 
 /* A keyed hash, the same on every core. */
 static inline uint64_t dataplane_peer_hash(const struct dataplane *dataplane,

@@ -67,9 +67,9 @@ int eal_arguments_derive(struct eal_arguments *arguments, const struct dataplane
     add(arguments, "tandem");
     add_lcores(arguments, plan->settings);
     add(arguments, "--log-level=*:error");
-    add(arguments, "--no-telemetry");
+    add(arguments, plan->settings->telemetry ? "--file-prefix=tandem" : "--no-telemetry");
 
-    /* Neither form leaves a file or a socket behind, so several nodes can share a host. */
+    /* Neither form leaves a file behind, so several nodes can share a host. */
     if (plan->settings->hugepages) {
         add(arguments, "--in-memory");
         add(arguments, "--single-file-segments");
@@ -126,11 +126,16 @@ const char *eal_complaint(const char *fallback)
     return text;
 }
 
+size_t eal_memory_needed(const struct dataplane_plan *plan)
+{
+    return shared_bytes(plan, true) +
+           plan->settings->worker_cpus.count * dataplane_worker_footprint(plan);
+}
+
 int eal_start(const struct dataplane_plan *plan)
 {
     struct eal_arguments arguments;
-    size_t worker_bytes = plan->settings->worker_cpus.count * dataplane_worker_footprint(plan);
-    int error = host_check(plan->settings, plan->network, shared_bytes(plan, true) + worker_bytes);
+    int error = host_check(plan->settings, plan->network, eal_memory_needed(plan));
 
     if (error)
         return error;

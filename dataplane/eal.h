@@ -16,6 +16,8 @@ struct eal_arguments {
 int eal_arguments_derive(struct eal_arguments *arguments, const struct dataplane_plan *plan);
 void eal_arguments_free(struct eal_arguments *arguments);
 
+size_t eal_memory_needed(const struct dataplane_plan *plan);
+
 /* Checks the host, then starts EAL. Logs one line on failure. */
 int eal_start(const struct dataplane_plan *plan);
 void eal_stop(void);

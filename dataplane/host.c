@@ -13,8 +13,6 @@
 
 #include "dataplane/runtime/log.h"
 
-#define PCI_DEVICES "/sys/bus/pci/devices"
-
 int host_numa_node(unsigned cpu)
 {
     char path[64];
@@ -27,8 +25,7 @@ int host_numa_node(unsigned cpu)
     return 0;
 }
 
-/* The number after `label` at the start of a line of /proc/meminfo, or 0. */
-static size_t memory_figure(const char *label)
+size_t host_memory_figure(const char *label)
 {
     FILE *in = fopen("/proc/meminfo", "re");
     char line[128];
@@ -44,9 +41,9 @@ static size_t memory_figure(const char *label)
 
 static int check_memory(bool hugepages, size_t needed)
 {
-    size_t available = memory_figure("MemAvailable:") << 10;
-    size_t page = memory_figure("Hugepagesize:") << 10;
-    size_t free_pages = memory_figure("HugePages_Free:");
+    size_t available = host_memory_figure("MemAvailable:") << 10;
+    size_t page = host_memory_figure("Hugepagesize:") << 10;
+    size_t free_pages = host_memory_figure("HugePages_Free:");
 
     if (!hugepages && available && available < needed)
         return log_failure(-ENOMEM,
@@ -62,7 +59,7 @@ static int check_memory(bool hugepages, size_t needed)
                            "%zu hugepages are needed and %zu are free; reserve them with \"sysctl "
                            "vm.nr_hugepages=%zu\", or set dataplane.hugepages = false",
                            pages, free_pages,
-                           memory_figure("HugePages_Total:") - free_pages + pages);
+                           host_memory_figure("HugePages_Total:") - free_pages + pages);
     }
     return 0;
 }
@@ -94,16 +91,15 @@ static bool has_capability(unsigned capability)
            sets[CAP_TO_INDEX(capability)].effective & CAP_TO_MASK(capability);
 }
 
-/* The last part of the target of one of a PCI device's links, or "". */
-static const char *pci_link(const struct device *device, const char *link, char target[PATH_MAX])
+const char *host_pci_link(const struct device *device, const char *link, char target[PATH_MAX])
 {
     char path[PATH_MAX];
 
-    snprintf(path, sizeof(path), PCI_DEVICES "/%s/%s", device->name, link);
+    snprintf(path, sizeof(path), HOST_PCI_DEVICES "/%s/%s", device->name, link);
     return realpath(path, target) ? basename(target) : "";
 }
 
-static bool dpdk_can_use(const char *driver)
+bool host_dpdk_can_use(const char *driver)
 {
     /* The mlx drivers share their NIC with DPDK instead of giving it up. */
     static const char *const drivers[] = {"vfio-pci", "uio_pci_generic", "igb_uio", "mlx4_core",
@@ -121,21 +117,21 @@ static int check_pci(const struct interface_settings *interface, bool hugepages)
     char path[PATH_MAX];
     char target[PATH_MAX];
 
-    snprintf(path, sizeof(path), PCI_DEVICES "/%s", address);
+    snprintf(path, sizeof(path), HOST_PCI_DEVICES "/%s", address);
     if (access(path, F_OK) < 0)
         return log_failure(-ENODEV,
                            "interface \"%s\": there is no PCI device %s; find the NIC's address "
                            "with \"lspci -D\"",
                            interface->name, address);
-    const char *driver = pci_link(&interface->device, "driver", target);
-    if (!dpdk_can_use(driver))
+    const char *driver = host_pci_link(&interface->device, "driver", target);
+    if (!host_dpdk_can_use(driver))
         return log_failure(-EBUSY,
-                           "interface \"%s\": %s is bound to %s; hand it over with \"modprobe "
-                           "vfio-pci; dpdk-devbind.py --bind vfio-pci %s\"",
+                           "interface \"%s\": %s is bound to %s; hand it over with "
+                           "\"tandem-bind-nic %s\", which is scripts/bind-nic in the source",
                            interface->name, address, *driver ? driver : "no driver", address);
     if (!strcmp(driver, "vfio-pci")) {
         snprintf(path, sizeof(path), "/dev/vfio/%.16s",
-                 pci_link(&interface->device, "iommu_group", target));
+                 host_pci_link(&interface->device, "iommu_group", target));
         if (access(path, R_OK | W_OK) < 0 && errno == EACCES)
             return log_failure(-EACCES,
                                "interface \"%s\": %s is closed to this user; run as root, or "

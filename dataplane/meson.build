@@ -2,7 +2,7 @@ dataplane_sources = files(
   'address.c', 'dataplane.c', 'eal.c', 'host.c', 'listener.c', 'modules.c', 'network.c',
   'settings.c', 'transport.c', 'worker.c',
   'runtime/courier.c', 'runtime/hash.c', 'runtime/heap.c', 'runtime/log.c', 'runtime/mailbox.c',
-  'runtime/index.c',
+  'runtime/byte_queue.c', 'runtime/index.c',
   'runtime/pool.c', 'runtime/regex.c', 'runtime/slice.c', 'runtime/slots.c', 'runtime/table.c', 'runtime/timer.c',
   'stream/connection.c', 'stream/deadline.c', 'stream/framing.c', 'stream/sending.c', 'stream/settings.c',
   'stream/streams.c', 'stream/watch.c')

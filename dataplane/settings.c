@@ -76,6 +76,8 @@ const struct setting dataplane_settings_table[] = {
      .help = "An idle worker sleeps for up to 1 ms at a time, or never yields its CPU."},
     {SETTING(struct dataplane_settings, hugepages, SETTING_BOOLEAN), .fallback = "false",
      .help = "Use reserved hugepages, as a PCI NIC requires. They need no mount."},
+    {SETTING(struct dataplane_settings, telemetry, SETTING_BOOLEAN), .fallback = "false",
+     .help = "Serve DPDK's telemetry socket, for `dpdk-telemetry.py --file-prefix tandem`."},
     {0},
 };
 

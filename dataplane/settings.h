@@ -18,6 +18,7 @@ struct dataplane_settings {
     SETTING_LIST(uint32_t) worker_cpus;
     enum idle_mode idle;
     bool hugepages;
+    bool telemetry;
 };
 
 enum device_kind {

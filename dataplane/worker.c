@@ -2,6 +2,7 @@
 
 #include <sys/prctl.h>
 
+#include <rte_cycles.h>
 #include <rte_pause.h>
 
 #include "dataplane/modules.h"
@@ -160,8 +161,7 @@ static unsigned let_user_catch_up(struct worker *worker, unsigned taken)
 unsigned worker_poll(struct worker *worker, uint64_t now)
 {
     const size_t ports = worker->network->port_count;
-
-    timer_wheel_advance(&worker->runtime.wheel, now);
+    const unsigned expired = timer_wheel_advance(&worker->runtime.wheel, now);
     unsigned work = mailbox_drain(&worker->runtime.mailbox);
     resolution_poll(worker);
     for (unsigned i = 0; i < ports; i++)
@@ -174,7 +174,7 @@ unsigned worker_poll(struct worker *worker, uint64_t now)
     for (unsigned i = 0; i < ports; i++)
         work += port_queue_flush(&worker->queues[i], now);
     rte_rcu_qsbr_quiescent(worker->dataplane->readers, worker->runtime.index);
-    return work;
+    return work + expired;
 }
 
 static void sleep_for(struct worker *worker, long nanoseconds)
@@ -196,7 +196,10 @@ void worker_run(struct worker *worker)
 
     prctl(PR_SET_TIMERSLACK, FIRST_SLEEP_NS / 2);
     while (!__atomic_load_n(&dataplane->stopping, __ATOMIC_RELAXED)) {
-        if (worker_poll(worker, dataplane_clock(dataplane)) > 0) {
+        const uint64_t start = rte_get_tsc_cycles();
+
+        if (worker_poll(worker, dataplane_clock_at(dataplane, start)) > 0) {
+            counter_add(&worker->busy_cycles, (int64_t)(rte_get_tsc_cycles() - start));
             idle_polls = 0;
             sleep_ns = FIRST_SLEEP_NS;
         } else if (may_sleep && idle_polls >= POLLS_BEFORE_SLEEP) {

@@ -21,6 +21,7 @@ struct worker {
     const struct network *network;
     struct flow_user user; /* set before the first poll */
     struct counter counters[DATAPLANE_COUNTER_COUNT];
+    struct counter busy_cycles; /* of the polls that found something to do */
 
     struct flow_message burst[FLOW_BURST]; /* those of the frames in hand */
     unsigned burst_count;
@@ -50,7 +51,8 @@ struct worker {
     char outbound[UINT16_MAX];
 };
 
-/* Does one round of work at the given time. Returns how many packets and letters it handled. */
+/* Does one round of work at the given time. Returns how many packets, letters and timers it
+ * handled. */
 unsigned worker_poll(struct worker *worker, uint64_t now);
 
 /* Polls on the real clock until dataplane_stop(). */

@@ -2,10 +2,10 @@ subdir('resolver')
 
 sipstack_library = static_library('sipstack',
   files(
-    'reason.c', 'reply.c', 'settings.c', 'stack.c',
+    'reason.c', 'rejects.c', 'reply.c', 'settings.c', 'stack.c',
     'dialog/dialog.c', 'dialog/flow_token.c', 'dialog/token.c', 'dialog/usage.c',
     'message/address.c', 'message/build.c', 'message/digest.c', 'message/edit.c',
-    'message/body.c', 'message/header.c',
+    'message/body.c', 'message/diagnosis.c', 'message/header.c',
     'message/lines.c', 'message/message.c', 'message/method.c', 'message/parse.c',
     'message/scan.c', 'message/status.c', 'message/syntax.c', 'message/uri.c',
     'message/uri_compare.c', 'message/via.c',

@@ -96,6 +96,8 @@ void sip_stack_note(struct sip_stack *stack, enum sip_reason reason,
                     const struct sip_message *message)
 {
     counter_add(&stack->refusals[reason], 1);
+    sip_rejects_keep(&stack->rejects, runtime_now(stack->runtime), reason, stack->receiving,
+                     message);
     if (log_enabled(LOG_LEVEL_DEBUG)) {
         struct slice call_id = message ? slice_head(message->call_id, 256) : SLICE_NONE;
 

@@ -9,6 +9,7 @@
 #include "dataplane/runtime/runtime.h"
 #include "dataplane/runtime/slots.h"
 #include "sipstack/message/parse.h"
+#include "sipstack/rejects.h"
 #include "sipstack/settings.h"
 #include "sipstack/transport/block_list.h"
 
@@ -84,6 +85,7 @@ struct sip_arrival {
     struct flow reply; /* where responses go (RFC 3261 §18.2.2) */
     struct slice key;  /* of its server transaction, less the method */
     uint64_t key_hash;
+    uint32_t waited_ms; /* for the user to get to it */
 };
 
 struct sip_dialog;
@@ -116,6 +118,12 @@ struct sip_user {
     void (*foresee_dialogs)(struct sip_dialog **dialogs, size_t count);
 };
 
+/* Is shown each message that the stack receives or sends. */
+struct sip_tap {
+    void (*see)(struct sip_tap *tap, bool is_sent, const struct flow *flow,
+                const struct slice *pieces, size_t count);
+};
+
 struct sip_capacity {
     uint32_t transactions; /* of each side */
     uint32_t dialogs;
@@ -126,6 +134,8 @@ struct sip_stack {
     struct runtime *runtime;
     struct flow_sender sender;
     struct sip_user user;
+    struct sip_tap *tap;                  /* or NULL. Another core may set it, atomically */
+    const struct flow_message *receiving; /* what is being served, if that has just come */
 
     struct index servers;
     struct slots clients;
@@ -143,6 +153,7 @@ struct sip_stack {
 
     struct counter counters[SIP_COUNTER_COUNT];
     struct counter refusals[SIP_REASON_COUNT];
+    struct sip_rejects rejects;
     char scratch[SIP_MAX_MESSAGE + 64];
 };
 
@@ -164,13 +175,28 @@ unsigned sip_stack_percent_used(const struct sip_stack *stack);
 /* Any core may call. */
 void sip_stack_visit_counters(const struct sip_stack *stack, struct counter_visitor *visitor);
 
-/* Counts a refusal or a drop, and logs it at debug level. `message` may be NULL. */
+/* Counts a refusal or a drop, keeps its message, and logs it at debug level. `message` may be NULL.
+ */
 void sip_stack_note(struct sip_stack *stack, enum sip_reason reason,
                     const struct sip_message *message);
 
 static inline void sip_stack_count(struct sip_stack *stack, enum sip_counter counter)
 {
     counter_add(&stack->counters[counter], 1);
+}
+
+static inline struct sip_tap *sip_stack_tap(const struct sip_stack *stack)
+{
+    return __atomic_load_n(&stack->tap, __ATOMIC_ACQUIRE);
+}
+
+static inline void sip_stack_show(const struct sip_stack *stack, bool is_sent,
+                                  const struct flow *flow, const struct slice *pieces, size_t count)
+{
+    struct sip_tap *tap = sip_stack_tap(stack);
+
+    if (__builtin_expect(tap != NULL, false))
+        tap->see(tap, is_sent, flow, pieces, count);
 }
 
 static inline void sip_stack_vouch(const struct sip_stack *stack, const struct flow *source,

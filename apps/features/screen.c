@@ -114,6 +114,7 @@ static int on_request(struct app_session *session, struct sip_request *request)
 static const struct app_feature screen_feature = {
     .originating = true,
     .terminating = true,
+    .is_self_service = true,
     .methods = 1U << SIP_METHOD_INVITE | 1U << SIP_METHOD_MESSAGE,
     .settings = feature_table,
 };

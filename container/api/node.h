@@ -8,7 +8,6 @@ struct app_session;
 enum {
     APP_MAX_KEY = 512,
     APP_MAX_DATA = 1024,
-    APP_MAX_ARGUMENTS = 8,
 };
 
 /* Milliseconds since 1970, on a clock that never steps while the node runs. */
@@ -52,13 +51,3 @@ int app_alarm_clear(struct app_session *session, const char *name, struct slice 
 int app_schedule(struct app_session *session, struct slice key, struct slice data,
                  uint32_t delay_s);
 int app_unschedule(struct app_session *session, struct slice key);
-
-/* `tandemctl NAME ARGUMENT...` */
-struct app_command {
-    const char *name;
-    const char *usage; /* of the arguments */
-    const char *help;
-    size_t argument_count;
-    /* Runs on a worker, in a new session. Returns NULL, or a literal that says what is wrong. */
-    const char *(*run)(struct app_session *session, const char *const *arguments);
-};

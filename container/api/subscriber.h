@@ -96,7 +96,8 @@ struct feature_setting {
 struct app_feature {
     bool originating;
     bool terminating;
-    unsigned methods; /* a bit for each enum sip_method; 0 for INVITE alone */
+    bool is_self_service; /* a subscriber who has it may change its settings, in the console */
+    unsigned methods;     /* a bit for each enum sip_method; 0 for INVITE alone */
     const struct feature_setting *settings;
 };
 

@@ -4,6 +4,7 @@
 #include <errno.h>
 
 #include "config/settings.h"
+#include "container/api/command.h"
 #include "container/api/node.h"
 #include "container/api/subscriber.h"
 #include "dataplane/runtime/writer.h"
@@ -127,7 +128,7 @@ struct app_type {
      */
     bool serves_subscribers;
     const struct app_feature *feature;
-    const struct app_command *command;
+    const struct app_command *commands;
     const struct app_service *service;
     /* Names in `tandemctl stats`, summed over the applications of the type. Ends with NULL. */
     const char *const *counters;

@@ -202,6 +202,7 @@ static void serve(struct container *container, const struct waiting_request *wai
         .source = waiting->source,
         .reply = waiting->reply,
         .key_hash = waiting->key_hash,
+        .waited_ms = now_of(container) - waiting->since,
     };
 
     sip_uri_parse(arrival.request->uri, &uri);

@@ -54,7 +54,7 @@ void record_bye(const struct sip_request *bye)
     link->has_bye = true;
     if (!link->attempt->facts.is_answered)
         return;
-    if (!bye->is_outgoing)
+    if (!bye->is_outgoing && !bye->entry->is_own)
         note(bye->container, link->attempt, RECORD_BYE,
              bye->entry->sender == SIP_CALLER ? RECORD_CALLER : RECORD_CALLEE,
              sip_message_cause(bye->message));

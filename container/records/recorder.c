@@ -6,8 +6,8 @@ enum {
     RETRY_MS = 10
 };
 
-void recorder_open(struct recorder *recorder, struct container *container,
-                   struct record_queue *queue, enum records_policy when_full)
+void recorder_open(struct recorder *recorder, struct container *container, struct byte_queue *queue,
+                   enum records_policy when_full)
 {
     recorder->container = container;
     recorder->queue = queue;
@@ -20,7 +20,7 @@ void recorder_open(struct recorder *recorder, struct container *container,
 bool recorder_is_full(const struct recorder *recorder)
 {
     return recorder->when_full == RECORDS_REFUSE_CALLS &&
-           (!TAILQ_EMPTY(&recorder->waiting) || record_queue_is_full(recorder->queue));
+           (!TAILQ_EMPTY(&recorder->waiting) || !byte_queue_room(recorder->queue));
 }
 
 struct call_attempt *recorder_begin(struct recorder *recorder, const struct record *record,

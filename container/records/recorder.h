@@ -38,7 +38,7 @@ TAILQ_HEAD(call_attempts, call_attempt);
 
 struct recorder {
     struct container *container;
-    struct record_queue *queue;
+    struct byte_queue *queue;
     enum records_policy when_full;
     struct call_attempts open;
     struct call_attempts waiting; /* for room in the queue */
@@ -49,8 +49,8 @@ struct recorder {
 };
 
 /* The recorder is zeroed. Makes it the container's. */
-void recorder_open(struct recorder *recorder, struct container *container,
-                   struct record_queue *queue, enum records_policy when_full);
+void recorder_open(struct recorder *recorder, struct container *container, struct byte_queue *queue,
+                   enum records_policy when_full);
 
 /* True if a new call is to be refused, since its record would find no room. */
 bool recorder_is_full(const struct recorder *recorder);

@@ -1,5 +1,6 @@
 #include "container/trunks/inbound.h"
 
+#include "container/trace/tracer.h"
 #include "container/trunks/limits.h"
 #include "container/trunks/sources.h"
 
@@ -33,6 +34,7 @@ enum sip_reason trunk_inbound_admit(struct sip_request *request)
 {
     const struct trunk *trunk = sip_request_trunk(request);
 
+    tracer_trunk(tracer_of(request->container), request->message, trunk);
     if (trunk_numbers_receive(&trunk->numbers, request->message) < 0)
         return SIP_REASON_OVERLOAD;
     if (request->method != SIP_METHOD_INVITE)

@@ -1,5 +1,6 @@
 #include "container/trunks/outbound.h"
 
+#include "container/trace/tracer.h"
 #include "container/trunks/health.h"
 #include "container/trunks/sources.h"
 #include "container/ua/challenge.h"
@@ -58,6 +59,7 @@ enum sip_reason trunk_outbound_begin(struct branch *branch)
     branch->awaits_peer = true;
     const struct trunk *trunk = peer_of(branch)->trunk;
 
+    tracer_trunk(tracer_of(request->container), branch->message, trunk);
     trunk_peer_note_attempt(request->container, peer_of(branch));
     /* A user agent that has chosen the peer writes its own request, and keeps its own sequence. */
     if (request->is_outgoing)

@@ -2,6 +2,7 @@
 #include "container/contact.h"
 #include "container/proxy.h"
 #include "container/records/setup.h"
+#include "container/trace/tracer.h"
 #include "container/trunks/trunks.h"
 #include "container/ua/client.h"
 #include "container/ua/exchange.h"
@@ -117,6 +118,8 @@ int ua_set_directive(struct sip_request *request, enum router_directive directiv
                                    : request->session->app->application->edition);
     request->exchange->directive = directive;
     request->session->router_state = origin ? origin->router_state : (struct router_state){0};
+    if (origin && origin->request)
+        tracer_link(tracer_of(request->container), origin->request->message, request->message);
     if (origin)
         request->depth = request->session->depth = origin->depth;
     if (request->container->recorder)

@@ -42,7 +42,7 @@ struct scribe {
     char batch[BATCH_BYTES];
 
     unsigned queue_count;
-    struct record_queue queues[];
+    struct byte_queue queues[];
 };
 
 static uint64_t monotonic_ms(void)
@@ -81,23 +81,23 @@ static void finish_file(struct scribe *scribe)
 }
 
 /* Writes as many lines as the batch and the file have room for. Returns where the queue is then. */
-static struct record_mark fill_batch(struct scribe *scribe, const struct record_queue *queue,
-                                     struct writer *batch)
+static struct byte_queue_mark fill_batch(struct scribe *scribe, const struct byte_queue *queue,
+                                         struct writer *batch)
 {
     const uint64_t room = ((uint64_t)scribe->settings.rotate_size_mb << 20) - scribe->file.size;
-    struct record_mark filled = queue->released;
+    struct byte_queue_mark filled = queue->released;
     struct record record;
 
     *batch = writer_on(scribe->batch, MIN(room, sizeof(scribe->batch)));
     scribe->style.epoch_ms = scribe->epoch_ms;
     if (scribe->file.size == 0)
         record_write_heading(batch, &scribe->style);
-    for (struct record_mark mark = filled; record_queue_read(queue, &mark, &record);
+    for (struct byte_queue_mark mark = filled; record_queue_read(queue, &mark, &record);
          filled = mark) {
         char *start = batch->cursor;
 
         record_write_line(batch, &scribe->style,
-                          scribe->written + mark.records - queue->released.records, &record);
+                          scribe->written + mark.items - queue->released.items, &record);
         if (batch->overflow) {
             batch->cursor = start;
             break;
@@ -107,18 +107,18 @@ static struct record_mark fill_batch(struct scribe *scribe, const struct record_
 }
 
 /* Returns true if the queue has more to give at once. */
-static bool serve_queue(struct scribe *scribe, struct record_queue *queue)
+static bool serve_queue(struct scribe *scribe, struct byte_queue *queue)
 {
     struct writer batch;
 
-    if (record_queue_load(queue).bytes == 0)
+    if (byte_queue_load(queue).bytes == 0)
         return false;
     if (record_file_is_gone(&scribe->file))
         finish_file(scribe);
     if (scribe->is_stopping)
         return false;
-    const struct record_mark mark = fill_batch(scribe, queue, &batch);
-    const uint64_t count = mark.records - queue->released.records;
+    const struct byte_queue_mark mark = fill_batch(scribe, queue, &batch);
+    const uint64_t count = mark.items - queue->released.items;
 
     if (count == 0) {
         finish_file(scribe);
@@ -137,7 +137,7 @@ static bool serve_queue(struct scribe *scribe, struct record_queue *queue)
     scribe->error = 0;
     scribe->is_synced = false;
     scribe->written += count;
-    record_queue_release(queue, mark);
+    byte_queue_release(queue, mark);
     return batch.overflow;
 }
 
@@ -179,7 +179,7 @@ static void *run(void *context)
 static void destroy(struct scribe *scribe)
 {
     for (unsigned i = 0; i < scribe->queue_count; i++)
-        record_queue_close(&scribe->queues[i]);
+        byte_queue_close(&scribe->queues[i]);
     free(scribe);
 }
 
@@ -187,7 +187,7 @@ static void destroy(struct scribe *scribe)
 int scribe_start(const struct records_settings *settings, const struct record_style *style,
                  unsigned queue_count, struct scribe **started)
 {
-    const size_t size = sizeof(struct scribe) + queue_count * sizeof(struct record_queue);
+    const size_t size = sizeof(struct scribe) + queue_count * sizeof(struct byte_queue);
     struct scribe *scribe = aligned_alloc(_Alignof(struct scribe), size);
 
     if (!scribe)
@@ -202,8 +202,8 @@ int scribe_start(const struct records_settings *settings, const struct record_st
                                  records_format_names[settings->format]);
 
     for (unsigned i = 0; !error && i < queue_count; i++)
-        error = record_queue_open(&scribe->queues[i],
-                                  ((size_t)settings->buffer_mb << 20) / queue_count);
+        error = byte_queue_open(&scribe->queues[i],
+                                ((size_t)settings->buffer_mb << 20) / queue_count, RECORD_LARGEST);
     if (!error)
         error = thread_start(&scribe->thread, "records", NULL, run, scribe);
     if (error)
@@ -213,7 +213,7 @@ int scribe_start(const struct records_settings *settings, const struct record_st
     return error;
 }
 
-struct record_queue *scribe_queue(struct scribe *scribe, unsigned index)
+struct byte_queue *scribe_queue(struct scribe *scribe, unsigned index)
 {
     return &scribe->queues[index];
 }

@@ -21,7 +21,7 @@ struct scribe_status {
 int scribe_start(const struct records_settings *settings, const struct record_style *style,
                  unsigned queue_count, struct scribe **started);
 
-struct record_queue *scribe_queue(struct scribe *scribe, unsigned index);
+struct byte_queue *scribe_queue(struct scribe *scribe, unsigned index);
 
 /* The workers' clock, and when that began by the wall clock as it is now. */
 void scribe_set_time(struct scribe *scribe, uint64_t now, uint64_t epoch_ms);

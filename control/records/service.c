@@ -27,11 +27,6 @@ size_t records_service_footprint(const struct records_settings *settings)
     return settings->is_enabled ? sizeof(struct recorder) : 0;
 }
 
-static uint64_t epoch_of(const struct node *node)
-{
-    return node->sip.epoch_ms + node->journal.skew_s * INT64_C(1000);
-}
-
 int records_service_open(struct node *node)
 {
     const struct configuration *configuration = node->configuration;
@@ -41,7 +36,7 @@ int records_service_open(struct node *node)
         .node = configuration->node.name,
         .application_names = (const char *const *)node->editions.names,
         .run = hash_bytes(&node->sip.table_key, 0, SLICE("records")),
-        .epoch_ms = epoch_of(node),
+        .epoch_ms = node_wall_time_ms(node, 0),
     };
 
     if (!settings->is_enabled)
@@ -74,9 +69,9 @@ static struct totals sum(const struct node *node)
         const struct container *container = node->containers[i];
         const struct recorder *recorder = container->recorder;
         const uint64_t waiting = counter_read(&recorder->waiting_count);
-        const struct record_mark load = record_queue_load(recorder->queue);
+        const struct byte_queue_mark load = byte_queue_load(recorder->queue);
 
-        totals.buffered += load.records + waiting;
+        totals.buffered += load.items + waiting;
         totals.buffered_bytes += load.bytes;
         totals.dropped += counter_read(&recorder->dropped);
         totals.refused += counter_read(&container->stack.refusals[SIP_REASON_RECORDS_FULL]);
@@ -120,7 +115,7 @@ void records_service_advance(struct node *node, uint64_t now)
     if (!node->records.scribe || now < node->records.next_look)
         return;
     node->records.next_look = now + LOOK_INTERVAL_MS;
-    scribe_set_time(node->records.scribe, now, epoch_of(node));
+    scribe_set_time(node->records.scribe, now, node_wall_time_ms(node, 0));
     watch_disk(node);
     watch_buffer(node);
 }

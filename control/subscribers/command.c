@@ -1,5 +1,6 @@
 #include "control/subscribers/command.h"
 
+#include "control/flow_text.h"
 #include "control/reply.h"
 #include "control/subscribers/features.h"
 #include "control/subscribers/row.h"
@@ -39,12 +40,8 @@ static json_t *describe_subscriber(const struct profile *profile, bool with_cred
 
 static json_t *describe_flow(const struct network *network, const struct binding *binding)
 {
-    char peer[ENDPOINT_TEXT_SIZE];
-
-    if (binding->way == BINDING_BY_CONTACT)
-        return json_null();
-    return json_sprintf("%s:%s", transport_name(network_transport_of(network, &binding->flow)),
-                        endpoint_format(&binding->flow.peer, peer));
+    return binding->way == BINDING_BY_CONTACT ? json_null()
+                                              : flow_describe(network, &binding->flow);
 }
 
 /* What a walk through the directory gathers. */
@@ -139,7 +136,7 @@ json_t *registrations_command_run(struct node *node, struct command_caller *call
 
 static json_t *refuse_unknown(const struct aor *aor)
 {
-    return reply_errorf("there is no subscriber %.*s", SLICE_PRINT(aor_text(aor)));
+    return reply_missing("there is no subscriber %.*s", SLICE_PRINT(aor_text(aor)));
 }
 
 static json_t *run_show_or_delete(struct node *node, struct command_caller *caller,
@@ -169,12 +166,12 @@ static json_t *run_show_or_delete(struct node *node, struct command_caller *call
 }
 
 static json_t *run_add_or_set(struct node *node, struct command_caller *caller, json_t *row,
-                              bool adds)
+                              const char *address, bool adds)
 {
     struct row_problem problem;
     struct aor aor;
 
-    if (!row_read_address(&node->directory, address_in(row), &aor, &problem))
+    if (!row_read_address(&node->directory, address, &aor, &problem))
         return reply_error(problem.text);
     const struct profile *old = directory_profile(&node->directory, aor_text(&aor));
     if (adds && old)
@@ -249,7 +246,7 @@ static json_t *run_import(struct node *node, struct command_caller *caller, cons
     const json_int_t count = (json_int_t)provisioning_count(set);
     const json_int_t added = (json_int_t)provisioning_added(set);
 
-    if (!json_is_true(json_object_get(request, "last"))) {
+    if (!flag_at(request, "last") && !caller->is_one_off) {
         caller->import = set;
         return reply_result(json_pack("{sI}", "staged", count));
     }
@@ -260,9 +257,13 @@ static json_t *run_import(struct node *node, struct command_caller *caller, cons
 json_t *subscriber_command_run(struct node *node, struct command_caller *caller, json_t *request)
 {
     const char *action = json_string_value(json_object_get(request, "action")) ?: "";
+    json_t *row = json_object_get(request, "row");
 
+    if (caller->is_read_only && flag_at(request, "credentials"))
+        return reply_forbidden("only an administrator may read the hashes of passwords");
     if (!strcmp(action, "add") || !strcmp(action, "set"))
-        return run_add_or_set(node, caller, json_object_get(request, "row"), *action == 'a');
+        return run_add_or_set(node, caller, row, address_in(request) ?: address_in(row),
+                              *action == 'a');
     if (!strcmp(action, "show") || !strcmp(action, "delete"))
         return run_show_or_delete(node, caller, request, *action == 'd');
     if (!strcmp(action, "list"))

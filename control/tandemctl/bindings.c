@@ -45,10 +45,6 @@ static int run_registrations(struct invocation *invocation)
 }
 
 const struct command binding_commands[] = {
-    {.name = "registrations",
-     .usage = "[ADDRESS]",
-     .help = "Shows the phones that are registered.",
-     .max_words = 1,
-     .run = run_registrations},
+    {.name = "registrations", .usage = "[ADDRESS]", .max_words = 1, .run = run_registrations},
     {0},
 };

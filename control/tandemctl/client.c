@@ -85,7 +85,10 @@ json_t *client_unwrap(json_t *reply)
 {
     json_t *result = json_incref(json_object_get(reply, "result"));
     const char *error = text_at(reply, "error");
+    const json_t *problems = json_object_get(reply, "problems");
 
+    for (size_t i = 0; i < json_array_size(problems); i++)
+        terminal_line(stderr, "%s", json_string_value(json_array_get(problems, i)));
     if (reply && !result)
         complain("%s", error ? error : "the reply has no result");
     json_decref(reply);

@@ -4,7 +4,7 @@
 #include <stdbool.h>
 #include <stdio.h>
 
-#include <jansson.h>
+#include "control/reply.h"
 
 enum {
     CLIENT_TIMEOUT_S = 30
@@ -27,14 +27,3 @@ json_t *client_unwrap(json_t *reply);
 
 /* Both of those. */
 json_t *client_call(struct client *client, json_t *request);
-
-/* A member that is a string, or NULL. */
-static inline const char *text_at(const json_t *object, const char *key)
-{
-    return json_string_value(json_object_get(object, key));
-}
-
-static inline long long number_at(const json_t *object, const char *key)
-{
-    return json_integer_value(json_object_get(object, key));
-}

@@ -106,3 +106,81 @@ bool command_check_text(const char *what, const char *text)
     complain("%s is not UTF-8", what);
     return false;
 }
+
+static json_t *read_value(const char *what, enum parameter_kind kind, const char *text)
+{
+    uint32_t number;
+
+    if (kind == PARAMETER_FLAG)
+        return json_true();
+    if (kind == PARAMETER_TEXT)
+        return command_check_text(what, text) ? json_string(text) : NULL;
+    if (slice_to_number(slice_of(text), UINT32_MAX, &number))
+        return json_integer(number);
+    complain("%s takes a whole number, not \"%s\"", what, text);
+    return NULL;
+}
+
+bool command_read_number(const struct options *options, enum option_id id, uint32_t *number)
+{
+    if (!option_is_given(options, id) ||
+        slice_to_number(slice_of(option_value(options, id)), UINT32_MAX, number))
+        return true;
+    complain("--%s takes a whole number, not \"%s\"", option_name(id), option_value(options, id));
+    return false;
+}
+
+json_t *command_read_parameters(const struct invocation *invocation)
+{
+    const struct options *options = &invocation->options;
+    char *const *word = options->words;
+    json_t *members = json_object();
+
+    for (const struct command_parameter *parameter = invocation->command->parameters;
+         parameter->name; parameter++) {
+        const enum option_id id = option_for(parameter->name);
+        char what[64];
+
+        if (!parameter->is_required && (id == OPTION_COUNT || !option_is_given(options, id)))
+            continue;
+        snprintf(what, sizeof(what), parameter->is_required ? "the %s" : "--%s",
+                 parameter->is_required ? parameter->name : option_name(id));
+        json_t *value = read_value(what, parameter->kind,
+                                   parameter->is_required ? *word++ : option_value(options, id));
+
+        if (!value) {
+            json_decref(members);
+            return NULL;
+        }
+        json_object_set_new(members, parameter->name, value);
+    }
+    return members;
+}
+
+static void print_members(json_t *result, const struct options *options __rte_unused)
+{
+    const char *name;
+    json_t *value;
+
+    if (text_at(result, "application"))
+        terminal_line(stdout, "accepted by %s", text_at(result, "application"));
+    json_object_foreach(result, name, value)
+        if (json_is_integer(value))
+            terminal_line(stdout, "%s: %lld", name, json_integer_value(value));
+        else if (json_is_string(value) && strcmp(name, "application") != 0)
+            terminal_line(stdout, "%s: %s", name, json_string_value(value));
+}
+
+int command_perform(struct invocation *invocation)
+{
+    const struct command *command = invocation->command;
+
+    if (command->run)
+        return command->run(invocation);
+    json_t *members = command_read_parameters(invocation);
+
+    if (!members)
+        return EX_USAGE;
+    return command->listing ? command_list(invocation, members, command->listing)
+                            : command_ask(invocation, members, command->print ?: print_members);
+}

@@ -3,9 +3,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "apps/list.h"
-#include "config/suggestion.h"
-#include "control/tandemctl/command.h"
+#include "control/tandemctl/catalogue.h"
 #include "control/tandemctl/memory.h"
 
 static const char general_options[] =
@@ -13,125 +11,14 @@ static const char general_options[] =
     "                       then ./tandem.sock, then /run/tandem/tandem.sock\n"
     "  -c, --config FILE    ask a configuration, not a node: for route and subscription list\n"
     "      --json           print one JSON object, for scripts\n"
-    "  -h, --help           show this text\n"
+    "  -h, --help           show this text, or with a command, more about that\n"
     "      --version        show the version\n";
 
-/* The commands of applications */
-
-static void print_acceptance(json_t *result, const struct options *options __rte_unused)
-{
-    terminal_line(stdout, "accepted by %s", text_at(result, "application"));
-}
-
-static int run_application_command(struct invocation *invocation)
-{
-    const struct options *options = &invocation->options;
-    const char *application = option_value(options, OPTION_APPLICATION);
-
-    for (size_t i = 0; i < options->word_count; i++)
-        if (!command_check_text("an argument", options->words[i]))
-            return EX_USAGE;
-    if (application && !command_check_text("--application", application))
-        return EX_USAGE;
-
-    json_t *arguments = json_array();
-    for (size_t i = 0; i < options->word_count; i++)
-        json_array_append_new(arguments, json_string(options->words[i]));
-    return command_ask(invocation,
-                       json_pack("{soss*}", "arguments", arguments, "application", application),
-                       print_acceptance);
-}
-
-static struct command application_command(const struct app_command *command)
-{
-    return (struct command){.name = command->name,
-                            .usage = command->usage,
-                            .help = command->help,
-                            .min_words = command->argument_count,
-                            .max_words = command->argument_count,
-                            .options = OPTION_BIT(APPLICATION),
-                            .run = run_application_command};
-}
-
-/* All commands */
-
-static struct command *append(struct command *commands, size_t *count, struct command command)
-{
-    commands = allocated(reallocarray(commands, *count + 1, sizeof(*commands)));
-    commands[(*count)++] = command;
-    return commands;
-}
-
-/* One table, which the caller frees. */
-static struct command *gather_commands(void)
-{
-    const struct command *const tables[] = {status_commands,  subscriber_commands, bulk_commands,
-                                            binding_commands, routing_commands,    trunk_commands,
-                                            ban_commands};
-    struct command *commands = NULL;
-    size_t count = 0;
-
-    for (size_t i = 0; i < RTE_DIM(tables); i++)
-        for (const struct command *command = tables[i]; command->name; command++)
-            commands = append(commands, &count, *command);
-    for (const struct app_type *const *type = app_types; *type; type++)
-        if ((*type)->command)
-            commands = append(commands, &count, application_command((*type)->command));
-    return append(commands, &count, (struct command){0});
-}
-
-static void print_synopsis(FILE *out, const struct command *command)
-{
-    int indent = fprintf(out, "  %s", command->name);
-
-    if (command->action)
-        indent += fprintf(out, " %s", command->action);
-    for (const char *line = command->usage; line && *line;) {
-        const int length = (int)strcspn(line, "\n");
-
-        fprintf(out, " %.*s", length, line);
-        line += length;
-        if (*line && *++line)
-            fprintf(out, "\n%*s", indent, "");
-    }
-    fputs(command->options & OPTION_BIT(APPLICATION) ? " [--application NAME]\n" : "\n", out);
-}
-
-static void print_help(FILE *out, const struct command *commands)
+static void print_help(FILE *out, const struct catalogue *catalogue)
 {
     fputs("Usage: tandemctl [-s SOCKET | -c FILE] COMMAND [--json]\n\nCommands:\n", out);
-    for (const struct command *command = commands; command->name; command++) {
-        print_synopsis(out, command);
-        fprintf(out, "      %s\n", command->help);
-    }
+    catalogue_print_help(catalogue, NULL, out);
     fprintf(out, "\nOptions:\n%s", general_options);
-}
-
-/* Returns NULL after saying what is wrong. */
-static const struct command *find_command(const struct command *commands,
-                                          const struct options *options)
-{
-    const char *name = options->words[0];
-    const char *action = options->word_count > 1 ? options->words[1] : "";
-    struct suggestion names = suggestion_start(name);
-    struct suggestion actions = suggestion_start(action);
-
-    for (const struct command *command = commands; command->name; command++) {
-        if (command == commands || strcmp(command->name, command[-1].name) != 0)
-            suggestion_consider(&names, command->name);
-        if (strcmp(command->name, name) != 0)
-            continue;
-        if (!command->action || !strcmp(command->action, action))
-            return command;
-        suggestion_consider(&actions, command->action);
-    }
-    if (!actions.nearest)
-        complain("there is no command \"%s\"; %s", name, suggestion_finish(&names));
-    else if (!*action)
-        complain("%s needs an action; %s", name, actions.text);
-    else
-        complain("%s has no action \"%s\"; %s", name, action, suggestion_finish(&actions));
-    return NULL;
 }
 
 static bool check_usage(const struct command *command, const struct options *options)
@@ -151,7 +38,7 @@ static bool check_usage(const struct command *command, const struct options *opt
         complain("there are too many arguments. The form is:");
     else
         return true;
-    print_synopsis(stderr, command);
+    catalogue_print_synopsis(stderr, command);
     return false;
 }
 
@@ -166,12 +53,22 @@ static const char *socket_path(const struct options *options)
     return access("tandem.sock", F_OK) == 0 ? "tandem.sock" : "/run/tandem/tandem.sock";
 }
 
-static int dispatch(struct invocation *invocation, const struct command *commands)
+static int dispatch(struct invocation *invocation, const struct catalogue *catalogue)
 {
     struct options *options = &invocation->options;
 
+    if (option_is_given(options, OPTION_COMPLETE)) {
+        catalogue_print_completions(catalogue, options);
+        return EXIT_SUCCESS;
+    }
+    if (options->word_count > 0 && !strcmp(options->words[0], "help")) {
+        options->given[OPTION_HELP].count = 1;
+        options->words++;
+        options->word_count--;
+    }
     if (option_is_given(options, OPTION_HELP)) {
-        print_help(stdout, commands);
+        if (options->word_count == 0 || !catalogue_print_help(catalogue, options->words[0], stdout))
+            print_help(stdout, catalogue);
         return EXIT_SUCCESS;
     }
     if (option_is_given(options, OPTION_VERSION)) {
@@ -179,20 +76,22 @@ static int dispatch(struct invocation *invocation, const struct command *command
         return EXIT_SUCCESS;
     }
     if (options->word_count == 0) {
-        print_help(stderr, commands);
+        print_help(stderr, catalogue);
         return EX_USAGE;
     }
 
-    const struct command *command = find_command(commands, options);
-    if (!command)
+    const struct command *command = catalogue_find(catalogue, options);
+    if (!command) {
+        catalogue_complain(catalogue, options);
         return EX_USAGE;
+    }
 
     const size_t naming_words = command->action ? 2 : 1;
     options->words += naming_words;
     options->word_count -= naming_words;
     invocation->command = command;
     invocation->client.path = socket_path(options);
-    return check_usage(command, options) ? command->run(invocation) : EX_USAGE;
+    return check_usage(command, options) ? command_perform(invocation) : EX_USAGE;
 }
 
 /* Where jansson cannot allocate, it leaves a member out, and the request would mean less. */
@@ -203,20 +102,21 @@ static void *allocate_json(size_t size)
 
 int main(int argc, char **argv)
 {
-    struct command *commands = gather_commands();
+    struct catalogue catalogue;
     struct invocation invocation = {0};
     int status = EX_USAGE;
 
     terminal_start();
+    catalogue_open(&catalogue);
     json_set_alloc_funcs(allocate_json, free);
     if (options_parse(&invocation.options, argc, argv) == 0)
-        status = dispatch(&invocation, commands);
+        status = dispatch(&invocation, &catalogue);
     if (fflush(stdout) != 0 || ferror(stdout)) {
         complain("the output is incomplete: %s", strerror(errno));
         status = EXIT_FAILURE;
     }
     client_close(&invocation.client);
     options_free(&invocation.options);
-    free(commands);
+    catalogue_close(&catalogue);
     return status;
 }

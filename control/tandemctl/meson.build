@@ -5,5 +5,6 @@ tandemctl_library = static_library('tandemctl',
 tandemctl_parts = declare_dependency(link_with: tandemctl_library, dependencies: [config, jansson])
 
 tandemctl_sources = files(
-  'bindings.c', 'bulk.c', 'client.c', 'command.c', 'main.c', 'offline.c', 'options.c', 'password.c', 'routing.c',
-  'ban.c', 'status.c', 'subscriber.c', 'trunks.c')
+  'ban.c', 'bindings.c', 'bulk.c', 'calls.c', 'catalogue.c', 'client.c', 'command.c', 'ladder.c',
+  'main.c', 'network.c', 'offline.c', 'options.c', 'password.c', 'pcapng.c', 'routing.c', 'status.c',
+  'subscriber.c', 'top.c', 'trace.c', 'trunks.c')

@@ -1,8 +1,8 @@
 #include "control/tandemctl/offline.h"
 
 #include "apps/list.h"
+#include "control/commands/subscription.h"
 #include "control/configuration.h"
-#include "control/subscription_command.h"
 
 json_t *offline_ask(const char *path,
                     json_t *(*answer)(const struct configuration *, const json_t *),

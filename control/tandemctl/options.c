@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <getopt.h>
+#include <string.h>
 
 #include "control/tandemctl/memory.h"
 #include "control/tandemctl/terminal.h"
@@ -34,6 +35,15 @@ static const struct option known[OPTION_COUNT + 1] = {
     LONG_OPTION(OPTION_REMOVE_ROLE, "remove-role", required_argument),
     LONG_OPTION(OPTION_REMOVE_FEATURE, "remove-feature", required_argument),
     LONG_OPTION(OPTION_APPLICATION, "application", required_argument),
+    LONG_OPTION(OPTION_NUMBER, "number", required_argument),
+    LONG_OPTION(OPTION_CALL_ID, "call-id", required_argument),
+    LONG_OPTION(OPTION_ADDRESS, "address", required_argument),
+    LONG_OPTION(OPTION_HEP, "hep", no_argument),
+    LONG_OPTION(OPTION_REVEAL, "reveal", no_argument),
+    LONG_OPTION(OPTION_PCAP, "pcap", required_argument),
+    LONG_OPTION(OPTION_FULL, "full", no_argument),
+    LONG_OPTION(OPTION_TIMES, "count", required_argument),
+    LONG_OPTION(OPTION_COMPLETE, "complete", no_argument),
 };
 
 static enum option_id identify(int code)
@@ -73,6 +83,24 @@ void options_free(struct options *options)
 {
     for (enum option_id id = 0; id < OPTION_COUNT; id++)
         free(options->given[id].values);
+}
+
+const char *option_name(enum option_id id)
+{
+    return known[id].name;
+}
+
+enum option_id option_for(const char *parameter)
+{
+    char name[32];
+    enum option_id id = 0;
+
+    snprintf(name, sizeof(name), "%s", parameter);
+    for (char *mark; (mark = strchr(name, '_'));)
+        *mark = '-';
+    while (id < OPTION_COUNT && strcmp(known[id].name, name) != 0)
+        id++;
+    return id;
 }
 
 const char *options_find_other(const struct options *options, unsigned allowed)

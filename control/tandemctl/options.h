@@ -26,6 +26,15 @@ enum option_id {
     OPTION_REMOVE_ROLE,
     OPTION_REMOVE_FEATURE,
     OPTION_APPLICATION,
+    OPTION_NUMBER,
+    OPTION_CALL_ID,
+    OPTION_ADDRESS,
+    OPTION_HEP,
+    OPTION_REVEAL,
+    OPTION_PCAP,
+    OPTION_FULL,
+    OPTION_TIMES,
+    OPTION_COMPLETE,
     OPTION_COUNT,
 };
 
@@ -43,6 +52,11 @@ struct options {
 /* Says what is wrong, if it fails. Call options_free() whatever it returns. */
 int options_parse(struct options *options, int argc, char **argv);
 void options_free(struct options *options);
+
+const char *option_name(enum option_id id);
+
+/* The option for a parameter of a management command, or OPTION_COUNT. */
+enum option_id option_for(const char *parameter);
 
 /* The long name of an option that is given but is not among the bits, or NULL. */
 const char *options_find_other(const struct options *options, unsigned allowed);

@@ -43,6 +43,14 @@ int private_file_open(struct private_file *file, const char *path)
     return 0;
 }
 
+void private_file_abandon(struct private_file *file)
+{
+    fclose(file->out);
+    if (file->temporary)
+        unlink(file->temporary);
+    release(file, 0);
+}
+
 /* Without this a crash may bring the old file back, which is whole too: so a failure is none. */
 static void sync_folder(char *path)
 {

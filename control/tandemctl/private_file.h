@@ -11,5 +11,8 @@ struct private_file {
 
 int private_file_open(struct private_file *file, const char *path);
 
+/* Closes it, and leaves the old file as it was. */
+void private_file_abandon(struct private_file *file);
+
 /* Closes it. After a failure, one of an earlier write included, the old file is as it was. */
 int private_file_commit(struct private_file *file);

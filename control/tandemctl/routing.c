@@ -2,8 +2,8 @@
 #include <errno.h>
 
 #include "config/text_file.h"
+#include "control/commands/route.h"
 #include "control/reply.h"
-#include "control/route_command.h"
 #include "control/tandemctl/command.h"
 #include "control/tandemctl/offline.h"
 #include "sipstack/message/lines.h"
@@ -128,11 +128,6 @@ static void print_subscriptions(json_t *result, const struct options *options __
     }
 }
 
-static int run_subscription_list(struct invocation *invocation)
-{
-    return command_ask(invocation, json_object(), print_subscriptions);
-}
-
 static int run_subscription_add(struct invocation *invocation)
 {
     const struct options *options = &invocation->options;
@@ -151,22 +146,10 @@ static void print_removal(json_t *result __rte_unused, const struct options *opt
     printf("removed subscription %s\n", options->words[0]);
 }
 
-static int run_subscription_remove(struct invocation *invocation)
-{
-    uint32_t id;
-
-    if (!slice_to_number(slice_of(invocation->options.words[0]), UINT32_MAX, &id)) {
-        complain("the ID is a number, as \"subscription list\" shows it");
-        return EX_USAGE;
-    }
-    return command_ask(invocation, json_pack("{sI}", "id", (json_int_t)id), print_removal);
-}
-
 const struct command routing_commands[] = {
     {.name = "route",
      .usage = "METHOD --from ADDRESS --to ADDRESS [--uri URI] [--header LINE]...\n"
               "| --message FILE; either with [--trunk NAME]",
-     .help = "Shows the applications that a request would pass, and sends nothing.",
      .max_words = 1,
      .options = OPTION_BIT(FROM) | OPTION_BIT(TO) | OPTION_BIT(URI) | OPTION_BIT(HEADER) |
                 OPTION_BIT(MESSAGE) | OPTION_BIT(TRUNK),
@@ -174,24 +157,16 @@ const struct command routing_commands[] = {
      .answer_offline = route_command_run},
     {.name = "subscription",
      .action = "list",
-     .help = "Shows the DFC router's subscriptions.",
-     .run = run_subscription_list,
+     .print = print_subscriptions,
      .answer_offline = offline_list_subscriptions},
     {.name = "subscription",
      .action = "add",
      .usage = "originating|terminating PATTERN APPLICATION... [--method METHOD]...\n"
               "[--trunk NAME]...",
-     .help = "Adds a subscription, in memory.",
      .min_words = 3,
      .max_words = SIZE_MAX,
      .options = OPTION_BIT(METHOD) | OPTION_BIT(TRUNK),
      .run = run_subscription_add},
-    {.name = "subscription",
-     .action = "remove",
-     .usage = "ID",
-     .help = "Removes a subscription, in memory.",
-     .min_words = 1,
-     .max_words = 1,
-     .run = run_subscription_remove},
+    {.name = "subscription", .action = "remove", .print = print_removal},
     {0},
 };

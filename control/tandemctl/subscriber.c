@@ -241,26 +241,6 @@ static int run_set(struct invocation *invocation)
     return EX_USAGE;
 }
 
-static int send_address(struct invocation *invocation,
-                        void (*print)(json_t *result, const struct options *options))
-{
-    const char *address = invocation->options.words[0];
-
-    if (!command_check_text("the address", address))
-        return EX_USAGE;
-    return command_ask(invocation, json_pack("{ss}", "address", address), print);
-}
-
-static int run_show(struct invocation *invocation)
-{
-    return send_address(invocation, print_subscriber);
-}
-
-static int run_delete(struct invocation *invocation)
-{
-    return send_address(invocation, print_deletion);
-}
-
 static void add_summary(struct table *table, json_t *subscriber)
 {
     table_add_text(table, text_at(subscriber, "address"));
@@ -268,20 +248,14 @@ static void add_summary(struct table *table, json_t *subscriber)
     table_add_words(table, json_object_get(subscriber, "features"));
 }
 
-static int run_list(struct invocation *invocation)
-{
-    static const char *const headings[] = {"ADDRESS", "ROLES", "FEATURES", NULL};
-    static const struct listing subscribers = {"subscribers", "address", headings, add_summary};
-
-    return command_list(invocation, json_pack("{si}", "cursor", 0), &subscribers);
-}
+static const char *const summary_headings[] = {"ADDRESS", "ROLES", "FEATURES", NULL};
+static const struct listing subscribers = {"subscribers", "address", summary_headings, add_summary};
 
 const struct command subscriber_commands[] = {
     {.name = "subscriber",
      .action = "add",
      .usage = "USER@DOMAIN --password-stdin | --password PASSWORD\n"
               "[--role ROLE]... [--feature NAME[.KEY=VALUE]]...",
-     .help = "Adds a subscriber.",
      .min_words = 1,
      .max_words = 1,
      .options = ADD_OPTIONS,
@@ -291,25 +265,12 @@ const struct command subscriber_commands[] = {
      .usage = "ADDRESS [--password-stdin | --password PASSWORD]\n"
               "[--role ROLE]... [--feature NAME[.KEY=VALUE]]...\n"
               "[--remove-role ROLE]... [--remove-feature NAME[.KEY]]...",
-     .help = "Changes what is named, and keeps the rest.",
      .min_words = 1,
      .max_words = 1,
      .options = SET_OPTIONS,
      .run = run_set},
-    {.name = "subscriber",
-     .action = "show",
-     .usage = "ADDRESS",
-     .help = "Shows a subscriber's roles, features and registered phones.",
-     .min_words = 1,
-     .max_words = 1,
-     .run = run_show},
-    {.name = "subscriber", .action = "list", .help = "Shows every subscriber.", .run = run_list},
-    {.name = "subscriber",
-     .action = "delete",
-     .usage = "ADDRESS",
-     .help = "Deletes a subscriber.",
-     .min_words = 1,
-     .max_words = 1,
-     .run = run_delete},
+    {.name = "subscriber", .action = "show", .print = print_subscriber},
+    {.name = "subscriber", .action = "list", .listing = &subscribers},
+    {.name = "subscriber", .action = "delete", .print = print_deletion},
     {0},
 };

@@ -64,10 +64,35 @@ void table_add_words(struct table *table, json_t *words)
     table_end_cell(table);
 }
 
+void table_add_number(struct table *table, const json_t *number)
+{
+    if (json_is_integer(number))
+        table_append(table, "%lld", json_integer_value(number));
+    table_end_cell(table);
+}
+
 void table_add_json(struct table *table, const json_t *value)
 {
     json_dumpf(value, draft(table), TERMINAL_JSON);
     table_end_cell(table);
+}
+
+void table_add_members(struct table *table, json_t *object, ...)
+{
+    va_list names;
+
+    va_start(names, object);
+    for (const char *name; (name = va_arg(names, const char *));) {
+        json_t *member = json_object_get(object, name);
+
+        if (json_is_array(member))
+            table_add_words(table, member);
+        else if (json_is_integer(member))
+            table_add_number(table, member);
+        else
+            table_add_text(table, json_string_value(member));
+    }
+    va_end(names);
 }
 
 void table_end_row(struct table *table)

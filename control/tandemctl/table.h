@@ -26,7 +26,11 @@ void table_end_cell(struct table *table);
 /* Each adds a whole cell. NULL is empty, and words are an array's strings or an object's keys. */
 void table_add_text(struct table *table, const char *text);
 void table_add_words(struct table *table, json_t *words);
+void table_add_number(struct table *table, const json_t *number);
 void table_add_json(struct table *table, const json_t *value);
+
+/* A cell for each member that is named, up to NULL: a string, a whole number or words. */
+void table_add_members(struct table *table, json_t *object, ...) __attribute__((sentinel));
 
 void table_end_row(struct table *table);
 

@@ -4,6 +4,7 @@
 #include <stdarg.h>
 #include <stdbool.h>
 #include <stdlib.h>
+#include <time.h>
 #include <wchar.h>
 
 #include "config/utf8.h"
@@ -64,4 +65,33 @@ void terminal_print_json(const json_t *value)
 {
     json_dumpf(value, stdout, JSON_INDENT(2) | TERMINAL_JSON);
     putchar('\n');
+}
+
+void terminal_print_json_line(const json_t *value)
+{
+    json_dumpf(value, stdout, TERMINAL_JSON);
+    putchar('\n');
+}
+
+const char *terminal_time(long long milliseconds, char text[TERMINAL_TIME_SIZE])
+{
+    const time_t seconds = milliseconds / 1000;
+    struct tm fields;
+    const size_t length =
+        gmtime_r(&seconds, &fields)
+            ? strftime(text, TERMINAL_TIME_SIZE - sizeof(".000"), "%FT%T", &fields)
+            : 0;
+
+    snprintf(text + length, TERMINAL_TIME_SIZE - length, ".%03uZ",
+             (unsigned)((unsigned long long)milliseconds % 1000));
+    return text;
+}
+
+struct slice terminal_take_line(struct slice *text)
+{
+    const char *end = slice_find(*text, '\n');
+    const struct slice line = end ? slice_between(text->data, end + 1) : *text;
+
+    *text = slice_after(*text, line.length);
+    return end && line.length > 1 && end[-1] == '\r' ? slice_head(line, line.length - 2) : line;
 }

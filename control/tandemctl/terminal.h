@@ -6,6 +6,8 @@
 
 #include <jansson.h>
 
+#include "dataplane/runtime/slice.h"
+
 /* Call once, first: the widths of characters come from a locale. */
 void terminal_start(void);
 
@@ -22,3 +24,13 @@ void terminal_line(FILE *out, const char *format, ...) __attribute__((format(pri
 #define TERMINAL_JSON (JSON_ENSURE_ASCII | JSON_REAL_PRECISION(15))
 
 void terminal_print_json(const json_t *value);
+void terminal_print_json_line(const json_t *value);
+
+/* Removes a line of a message, and returns it without its CRLF. A bare CR or LF stays, to be seen.
+ */
+struct slice terminal_take_line(struct slice *text);
+
+#define TERMINAL_TIME_SIZE sizeof("2000-01-01T00:00:00.000Z")
+
+/* As RFC 3339 has it, in UTC. */
+const char *terminal_time(long long milliseconds, char text[TERMINAL_TIME_SIZE]);

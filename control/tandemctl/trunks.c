@@ -40,11 +40,6 @@ static void print_trunks(json_t *result, const struct options *options __rte_unu
     table_free(&table);
 }
 
-static int run_list(struct invocation *invocation)
-{
-    return command_ask(invocation, json_object(), print_trunks);
-}
-
 static int run_change(struct invocation *invocation)
 {
     const struct options *options = &invocation->options;
@@ -56,18 +51,16 @@ static int run_change(struct invocation *invocation)
 }
 
 const struct command trunk_commands[] = {
-    {.name = "trunks", .help = "Shows each trunk and peer, with its calls.", .run = run_list},
+    {.name = "trunks", .print = print_trunks},
     {.name = "trunk",
      .action = "drain",
      .usage = "NAME [PEER]",
-     .help = "Stops new calls on a trunk, or to one of its peers. Those in progress go on.",
      .min_words = 1,
      .max_words = 2,
      .run = run_change},
     {.name = "trunk",
      .action = "resume",
      .usage = "NAME [PEER]",
-     .help = "Undoes that.",
      .min_words = 1,
      .max_words = 2,
      .run = run_change},

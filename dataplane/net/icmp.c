@@ -3,6 +3,7 @@
 #include <rte_icmp.h>
 
 #include "dataplane/net/checksum.h"
+#include "dataplane/net/ping.h"
 #include "dataplane/worker.h"
 
 enum {
@@ -101,7 +102,7 @@ void icmp_receive(struct worker *worker, const struct ip_datagram *datagram)
     } else if (header.icmp_type == ICMP_TYPE_UNREACHABLE ||
                header.icmp_type == ICMP_TYPE_PARAMETER_PROBLEM) {
         receive_error(worker, datagram, &header, data);
-    } else {
+    } else if (header.icmp_type != ICMP_TYPE_ECHO_REPLY || !ping_receive(worker, data)) {
         worker_count(worker, COUNT_DROP_ICMP_IGNORED);
     }
 }

@@ -5,6 +5,7 @@
 #include "dataplane/net/mld.h"
 #include "dataplane/net/ndp.h"
 #include "dataplane/net/path_mtu.h"
+#include "dataplane/net/ping.h"
 #include "dataplane/worker.h"
 
 enum {
@@ -132,6 +133,6 @@ void icmpv6_receive(struct worker *worker, const struct ip_datagram *datagram)
         receive_echo(worker, datagram, header, data);
     else if (header.icmp6_type == ICMP6_PACKET_TOO_BIG || icmpv6_means_failure(header.icmp6_type))
         receive_error(worker, datagram, &header, data);
-    else
+    else if (header.icmp6_type != ICMP6_ECHO_REPLY || !ping_receive(worker, data))
         worker_count(worker, COUNT_DROP_ICMP_IGNORED);
 }

@@ -85,6 +85,19 @@ void neighbours_sweep(struct neighbours *neighbours, uint64_t now)
             rte_hash_del_key(neighbours->index, key);
 }
 
+bool neighbours_next(const struct neighbours *neighbours, uint32_t *cursor,
+                     struct neighbour_key *key, struct neighbour *found)
+{
+    union packed_neighbour entry;
+    const void *stored;
+
+    if (rte_hash_iterate(neighbours->index, &stored, &entry.data, cursor) < 0)
+        return false;
+    *key = *(const struct neighbour_key *)stored;
+    *found = entry.neighbour;
+    return true;
+}
+
 static void evict_oldest(struct neighbours *neighbours, uint16_t now_s)
 {
     union packed_neighbour entry;

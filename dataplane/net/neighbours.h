@@ -35,6 +35,10 @@ void neighbours_sweep(struct neighbours *neighbours, uint64_t now);
 bool neighbours_find(const struct neighbours *neighbours, const struct neighbour_key *key,
                      struct neighbour *found);
 
+/* Control lcore. Gives the next entry from `*cursor`, which starts at 0. False at the end. */
+bool neighbours_next(const struct neighbours *neighbours, uint32_t *cursor,
+                     struct neighbour_key *key, struct neighbour *found);
+
 /* These ask the control lcore to change an entry. */
 void neighbours_confirm(struct worker *worker, const struct neighbour_key *key,
                         const struct rte_ether_addr *mac);

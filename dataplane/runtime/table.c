@@ -24,6 +24,12 @@ static int compare_hashes(const void *a, const void *b, size_t length __rte_unus
     return *(const uint64_t *)a != *(const uint64_t *)b;
 }
 
+static uint32_t signature_of(const void *hash, uint32_t length __rte_unused,
+                             uint32_t seed __rte_unused)
+{
+    return *(const uint64_t *)hash;
+}
+
 int table_open(struct table *table, uint32_t capacity, int socket)
 {
     static unsigned serial;
@@ -32,6 +38,7 @@ int table_open(struct table *table, uint32_t capacity, int socket)
         .name = name,
         .entries = slots_for(capacity),
         .key_len = sizeof(uint64_t),
+        .hash_func = signature_of,
         .socket_id = socket,
     };
 
@@ -77,6 +84,21 @@ size_t table_prefetch(const struct table *table, const uint64_t *hashes, size_t 
     for (; hits; hits &= hits - 1)
         found[hit_count++] = found[rte_bsf64(hits)];
     return hit_count;
+}
+
+/* rte_hash_iterate() would go on through any number of empty buckets in one call. */
+struct table_entry *table_at(const struct table *table, uint32_t place)
+{
+    void *hash;
+
+    return rte_hash_get_key_with_position(table->index, (int32_t)place, &hash) == 0
+               ? table_find(table, *(const uint64_t *)hash)
+               : NULL;
+}
+
+uint32_t table_places(const struct table *table)
+{
+    return slots_for(table->capacity);
 }
 
 static int set_first(struct table *table, struct table_entry *entry)

@@ -42,6 +42,13 @@ struct table_entry *table_find(const struct table *table, uint64_t hash);
 size_t table_prefetch(const struct table *table, const uint64_t *hashes, size_t count,
                       struct table_entry *found[TABLE_PREFETCH]);
 
+/*
+ * The chain at one place of the table, or NULL. A chain keeps its place for as long as it exists,
+ * so a walk from 0 to table_places() may be taken in parts.
+ */
+struct table_entry *table_at(const struct table *table, uint32_t place);
+uint32_t table_places(const struct table *table);
+
 int table_insert(struct table *table, struct table_entry *entry);
 void table_remove(struct table *table, struct table_entry *entry);
 

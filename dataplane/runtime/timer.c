@@ -42,10 +42,11 @@ static size_t foresee(const struct timer_wheel *wheel, struct timer *timer)
     return seen;
 }
 
-static void run_slot(struct timer_wheel *wheel, struct timer **slot)
+static unsigned run_slot(struct timer_wheel *wheel, struct timer **slot)
 {
     /* The list stays linked while it is walked, so a handler can stop a timer further down it. */
     struct timer *pending = *slot;
+    unsigned count = 0;
 
     *slot = NULL;
     pending->link = &pending;
@@ -58,18 +59,23 @@ static void run_slot(struct timer_wheel *wheel, struct timer **slot)
         if (timer->expiry == (uint32_t)wheel->now) {
             const struct timer_handler *handler = &wheel->handlers[timer->kind];
             handler->expire(handler->context, timer);
+            count++;
         } else {
             insert(slot, timer);
         }
     }
+    return count;
 }
 
-void timer_wheel_advance(struct timer_wheel *wheel, uint64_t now)
+unsigned timer_wheel_advance(struct timer_wheel *wheel, uint64_t now)
 {
+    unsigned count = 0;
+
     while (wheel->now < now) {
         struct timer **slot = &wheel->slots[++wheel->now % TIMER_SLOTS];
 
         if (*slot)
-            run_slot(wheel, slot);
+            count += run_slot(wheel, slot);
     }
+    return count;
 }

@@ -41,8 +41,8 @@ struct timer_wheel {
 /* Returns the kind to give to timer_start(). */
 unsigned timer_wheel_register(struct timer_wheel *wheel, struct timer_handler handler);
 
-/* Runs what is due, in order. A handler may start, stop or free any timer. */
-void timer_wheel_advance(struct timer_wheel *wheel, uint64_t now);
+/* Runs what is due, in order. A handler may start, stop or free any timer. Returns how many ran. */
+unsigned timer_wheel_advance(struct timer_wheel *wheel, uint64_t now);
 
 /* Starts or restarts a timer, which must have been zeroed once. The delay is below 2^31 ms. */
 void timer_start(struct timer_wheel *wheel, struct timer *timer, unsigned kind, uint32_t delay_ms);

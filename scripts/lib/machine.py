@@ -58,8 +58,9 @@ class Machine:
             return match[1]
         raise Failure(f"the guest's log has no {pattern!r}")
 
-    def await_start(self, name: str, has_started: Callable[[], bool]) -> None:
-        deadline = time.monotonic() + PATIENCE_SECONDS
+    def await_start(self, name: str, has_started: Callable[[], bool],
+                    seconds: int = PATIENCE_SECONDS) -> None:
+        deadline = time.monotonic() + seconds
         while not has_started():
             require(self.processes[name].poll() is None and time.monotonic() < deadline,
                     f"{name} did not start:\n{self.log(name)[-1000:]}")
@@ -70,22 +71,26 @@ class Machine:
         initramfs = self.folder / "initramfs"
         write_initramfs(initramfs, kernel, nic.driver, payload)
         self.stack.callback(initramfs.unlink)
-        iommu = ["-device", "intel-iommu,intremap=on,aw-bits=48"]
         numa = [word for node in (0, 1) for word in (
             "-object", f"memory-backend-ram,id=ram{node},size=512M",
             "-numa", f"node,memdev=ram{node},cpus={node}")]
-        self.start("guest", [
-            "qemu-system-x86_64", "-nodefaults", "-no-reboot", "-display", "none",
-            "-serial", "stdio", "-machine", "q35", "-accel", "tcg", "-cpu", "Nehalem",
+        self.start_guest(nic, [
             "-smp", "2,sockets=2", "-m", "1G", *numa,
             "-kernel", str(next(kernel.glob("boot/vmlinuz-*"))), "-initrd", str(initramfs),
             "-append", f"console=ttyS0 quiet panic=-1 intel_iommu=on hugepages={payload.hugepages}",
-            *(iommu if nic.driver == "vfio-pci" else []),
+        ])
+
+    def start_guest(self, nic: Nic, arguments: list[str]) -> None:
+        iommu = ["-device", "intel-iommu,intremap=on,aw-bits=48"]
+        self.start("guest", [
+            "qemu-system-x86_64", "-nodefaults", "-no-reboot", "-display", "none",
+            "-serial", "stdio", "-machine", "q35", "-accel", "tcg", "-cpu", "Nehalem",
+            *(iommu if nic.driver == "vfio-pci" else []), *arguments,
             "-netdev", f"tap,id=link,ifname={LINK},script=no,downscript=no,{nic.tap}",
             "-device", f"{nic.model},netdev=link,mac={MAC},addr={PCI_SLOT},romfile="])
 
-    def await_log(self, name: str, text: str) -> None:
-        self.await_start(name, lambda: text in self.log(name))
+    def await_log(self, name: str, text: str, seconds: int = PATIENCE_SECONDS) -> None:
+        self.await_start(name, lambda: text in self.log(name), seconds)
 
     def connect(self, *addresses: str) -> None:
         for address in addresses:

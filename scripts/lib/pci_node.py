@@ -63,6 +63,21 @@ def options_request(padding: int) -> bytes:
             f"Max-Forwards: 70\r\nContent-Length: 0\r\n\r\n").encode()
 
 
+def make_calls(machine: Machine) -> int:
+    """Returns SIPp's retransmissions. Each call has its own port, for RSS to spread."""
+    callee = machine.start("callee", Sipp(machine.folder / "callee", CALLEE).command(
+        *CALLEE_SCENARIO))
+    machine.await_start("callee", lambda: is_listening(callee.pid, CALLEE[1]))
+    caller = Sipp(machine.folder / "caller", CALLER)
+    machine.start("caller", caller.command(
+        *CALLER_SCENARIO, "-s", "bob", "-t", "un", "-max_socket", str(2 * CALLS),
+        "-m", str(CALLS), "-r", str(CALLS_PER_SECOND), "-timeout", str(CALL_SECONDS),
+        "-timeout_error", f"{TANDEM[0]}:{TANDEM[1]}")).wait(PATIENCE_SECONDS)
+    totals = caller.totals()
+    require(totals.successful == CALLS, f"{totals.successful} of {CALLS} calls succeeded")
+    return totals.retransmissions
+
+
 class Run:
     def __init__(self, machine: Machine, case: NodeCase) -> None:
         self.machine = machine
@@ -98,20 +113,6 @@ class Run:
                     answer = b""
                 require(answer.startswith(b"SIP/2.0 200") and b"probe%d\r" % padding in answer,
                         f"an OPTIONS padded by {padding} bytes got {answer[:40]!r}")
-
-    def make_calls(self) -> int:
-        """Returns SIPp's retransmissions. Each call has its own port, for RSS to spread."""
-        callee = self.machine.start("callee", Sipp(self.folder / "callee", CALLEE).command(
-            *CALLEE_SCENARIO))
-        self.machine.await_start("callee", lambda: is_listening(callee.pid, CALLEE[1]))
-        caller = Sipp(self.folder / "caller", CALLER)
-        self.machine.start("caller", caller.command(
-            *CALLER_SCENARIO, "-s", "bob", "-t", "un", "-max_socket", str(2 * CALLS),
-            "-m", str(CALLS), "-r", str(CALLS_PER_SECOND), "-timeout", str(CALL_SECONDS),
-            "-timeout_error", f"{TANDEM[0]}:{TANDEM[1]}")).wait(PATIENCE_SECONDS)
-        totals = caller.totals()
-        require(totals.successful == CALLS, f"{totals.successful} of {CALLS} calls succeeded")
-        return totals.retransmissions
 
     def stop(self) -> None:
         self.machine.finish()
@@ -153,7 +154,7 @@ class Run:
         self.start()
         try:
             self.probe()
-            retransmissions = self.make_calls()
+            retransmissions = make_calls(self.machine)
             time.sleep(1)  # dumpcap takes frames from the kernel a block at a time
         finally:
             self.stop()

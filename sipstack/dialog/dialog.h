@@ -42,6 +42,8 @@ struct sip_dialog {
     void *path;
     void *ends[2];
     struct sip_dialog *sibling;
+    struct call_notes *notes;
+    uint32_t last_cseqs[2]; /* of each side's requests */
     uint8_t continues_on;
     uint8_t notifier_count;
     bool has_used_reserve;

@@ -164,6 +164,12 @@ static void receive_request(struct sip_stack *stack, const struct staged *staged
         stack->user.request(stack->user.context, &arrival);
 }
 
+static void begin_serving(struct sip_stack *stack, const struct flow_message *received)
+{
+    stack->receiving = received;
+    sip_stack_show(stack, false, &received->flow, &received->bytes, 1);
+}
+
 static void stage_message(struct sip_stack *stack, struct stage *stage,
                           const struct flow_message *received, struct slice text,
                           const struct sip_scan *scan, uint64_t call_hash)
@@ -174,7 +180,9 @@ static void stage_message(struct sip_stack *stack, struct stage *stage,
     staged->fault = sip_parse(&stack->runtime->pool, text, scan, &staged->parsed);
     struct sip_message *message = staged->parsed.message;
     if (!message) {
+        begin_serving(stack, received);
         sip_stack_note(stack, staged->fault, NULL);
+        stack->receiving = NULL;
         return;
     }
     stage->count++;
@@ -224,6 +232,7 @@ static void run_stage(struct sip_stack *stack, struct stage *stage)
          staged++) {
         struct sip_message *message = staged->parsed.message;
 
+        begin_serving(stack, staged->received);
         if (!staged->parsed.is_response) {
             receive_request(stack, staged);
         } else if (staged->fault) {
@@ -235,6 +244,7 @@ static void run_stage(struct sip_stack *stack, struct stage *stage)
         }
         sip_message_release(message);
     }
+    stack->receiving = NULL;
 }
 
 static void open_hand_off(void *stack, struct letter *letter)
@@ -318,6 +328,7 @@ static void steer(struct sip_stack *stack, struct stage *stage, const struct flo
     uint64_t call_hash = sip_stack_hash(stack, 0, call_id);
 
     if (sip_reply_ends_shedding(stack, text, &scan, call_hash)) {
+        sip_stack_show(stack, false, &received->flow, &received->bytes, 1);
         sip_stack_count(stack, SIP_COUNT_REQUESTS_RECEIVED);
         return;
     }

@@ -6,6 +6,7 @@ static int send_pieces(struct sip_stack *stack, const struct flow *flow,
                        const struct flow_order *order, const struct slice *pieces, size_t count)
 {
     sip_stack_count(stack, SIP_COUNT_MESSAGES_SENT);
+    sip_stack_show(stack, true, flow, pieces, count);
     return stack->sender.send(stack->sender.context, flow, order, pieces, count);
 }
 

@@ -9,7 +9,7 @@ import pytest
 
 pytest.register_assert_rewrite("support")
 
-from support import BUILD, namespace  # noqa: E402
+from support import BUILD, SANITIZED, namespace  # noqa: E402
 from support.access import Access  # noqa: E402
 from support.lab import Lab  # noqa: E402
 
@@ -60,6 +60,14 @@ def lab(namespaces):
         yield made
         for node in made.nodes:
             node.close()
+
+
+@pytest.fixture
+def sanitized(lab):
+    """The lab's nodes fail on a leak, a bad access or undefined behaviour."""
+    if not SANITIZED.exists():
+        pytest.skip("needs the build with sanitizers, which scripts/test makes")
+    lab.program = SANITIZED
 
 
 @pytest.fixture

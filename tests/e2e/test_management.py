@@ -97,7 +97,7 @@ def test_a_drain_ends_at_its_timeout(lab):
     node = lab.start(management={"drain_timeout_s": 1})
     Call(*lab.phones())
     assert node.process.stop(signal.SIGTERM) == 0
-    assert "drain_timeout_s has passed" in node.process.log()
+    assert "deadline" in node.process.log()
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=["INT", "second TERM"])

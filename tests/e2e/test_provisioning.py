@@ -140,13 +140,13 @@ def test_a_feature_needs_a_name_that_can_be_provisioned(lab):
 
 
 def test_an_application_adds_a_command(lab):
-    assert re.search(r"^  dial .* \[--application NAME\]$", execute("tandemctl", "-h").stdout, re.M)
+    assert re.search(r"^  dial .* \[--application \w+\]$", execute("tandemctl", "-h").stdout, re.M)
     node = lab.start("socket", router={"rules": {}}, applications=[
         {"name": name, "type": "click_to_dial"} for name in ("sales", "support")])
     phone = lab.phone(CALLER)
     dial = ["dial", f"sip:a@{phone.address}", f"sip:b@{phone.address}", "--application"]
     assert "suport" in refusal(node, *dial, "suport")
-    assert output(node, *dial, "support") == "accepted by support\n"
+    assert output(node, *dial, "support").startswith("accepted by support\nid: ")
     phone.respond(phone.expect("INVITE"), "486 Busy Here")
 
 

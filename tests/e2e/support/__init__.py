@@ -6,6 +6,7 @@ from pathlib import Path
 
 REPOSITORY = Path(__file__).resolve().parents[3]
 BUILD = Path(os.environ.get("TANDEM_BUILD") or REPOSITORY / "build").resolve()
+SANITIZED = REPOSITORY / "build-sanitize" / "tandem"
 FIXTURES = REPOSITORY / "tests" / "fixtures"
 CPUS = sorted(os.sched_getaffinity(0))
 

@@ -5,7 +5,7 @@ from contextlib import closing
 
 from sipp import CALLEE_SCENARIO, CALLER_SCENARIO, Sipp, is_listening
 
-from . import CALLEE, CALLER, TANDEM
+from . import BUILD, CALLEE, CALLER, TANDEM
 from .capture import Capture
 from .namespace import Host
 from .node import Node, configuration, interface
@@ -21,6 +21,7 @@ class Lab:
         self._serials = itertools.count(1)
         self.folder = folder
         self.nodes = []
+        self.program = BUILD / "tandem"
         self.server = self.host()
         self.peers = self.host()
 

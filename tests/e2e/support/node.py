@@ -82,7 +82,7 @@ class Node:
         self.file.write_text(text)
         self.socket = self.folder / "tandem.sock"
         self.database = self.folder / "state" / "tandem.db"
-        self.command = [BUILD / "tandem", "-c", self.file]
+        self.command = [lab.program, "-c", self.file]
         self.process = None
         if not privileged:
             # The build may be in a home folder that is closed to others.
@@ -116,6 +116,12 @@ class Node:
         done = self.control(*arguments, "--json")
         assert done.returncode == 0, done.stderr
         return json.loads(done.stdout)
+
+    def show(self, *arguments):
+        """The command must succeed. Returns what it prints."""
+        done = self.control(*arguments)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
 
     def stats(self):
         return self.ask("stats")

@@ -2,7 +2,7 @@
 
 #include <openssl/evp.h>
 
-#include "control/commands.h"
+#include "control/commands/dispatch.h"
 
 static json_t *late_reply;
 
