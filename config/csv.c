@@ -279,24 +279,32 @@ static int read_header(struct csv_reader *reader, const struct csv_schema *schem
 
 /* Reading */
 
-/* A legacy code page cannot be told from the others, so none is guessed. */
+static bool is_for_notes(const struct csv_reader *reader, const char *column)
+{
+    return *column == '#' ||
+           (reader->schema->ignores_other_columns && !reader->schema->is_column(column));
+}
+
+/* A legacy code page cannot be told from the others, so none is guessed. It may stand in what is
+ * skipped. */
 static int check_encoding(struct csv_reader *reader)
 {
-    const char *fault = utf8_find_fault(reader->text);
+    for (size_t i = 0; i < reader->cell_count && i < reader->column_count; i++) {
+        const char *fault = utf8_find_fault(reader->cells[i].text);
 
-    if (!fault)
-        return 0;
-    for (const char *c = reader->text; c < fault; c++)
-        reader->line += *c == '\n';
-    return csv_fail(reader, "the byte 0x%02X is not UTF-8; save the file as \"CSV UTF-8\"",
-                    (unsigned char)*fault);
+        if (fault && !is_for_notes(reader, reader->columns[i]))
+            return csv_fail(reader, "the byte 0x%02X is not UTF-8; save the file as \"CSV UTF-8\"",
+                            (unsigned char)*fault);
+    }
+    return 0;
 }
 
 int csv_open(struct csv_reader *reader, const char *path, const struct csv_schema *schema)
 {
     const bool is_stdin = !strcmp(path, "-");
 
-    *reader = (struct csv_reader){.name = is_stdin ? "(standard input)" : path, .line = 1};
+    *reader = (struct csv_reader){
+        .schema = schema, .name = is_stdin ? "(standard input)" : path, .line = 1};
 
     int error = is_stdin ? text_stream_read(stdin, MAX_FILE_BYTES, &reader->text)
                          : text_file_read(path, MAX_FILE_BYTES, &reader->text);
@@ -312,8 +320,8 @@ int csv_open(struct csv_reader *reader, const char *path, const struct csv_schem
     reader->unquoted = malloc(strlen(reader->text) + 1);
     if (!reader->unquoted)
         return csv_fail(reader, "out of memory");
-    error = check_encoding(reader);
-    return error ? error : read_header(reader, schema);
+    error = read_header(reader, schema);
+    return error ? error : check_encoding(reader);
 }
 
 void csv_close(struct csv_reader *reader)
@@ -326,9 +334,10 @@ void csv_close(struct csv_reader *reader)
     free(reader->text);
 }
 
-static bool is_blank_row(const struct csv_reader *reader)
+/* A comment is alone in its row, so no data can be taken for one. */
+static bool is_blank_or_comment(const struct csv_reader *reader)
 {
-    for (size_t i = 0; i < reader->cell_count; i++)
+    for (size_t i = !strncmp(reader->cells[0].text, "# ", 2); i < reader->cell_count; i++)
         if (!csv_cell_is_blank(&reader->cells[i]))
             return false;
     return true;
@@ -359,7 +368,7 @@ int csv_read_row(struct csv_reader *reader)
             error = add_cell(reader, nothing, false);
         if (error)
             return error;
-    } while (is_blank_row(reader) || repeats_header(reader));
+    } while (is_blank_or_comment(reader) || repeats_header(reader));
 
     for (size_t i = 0; i < reader->cell_count; i++)
         if ((i >= reader->column_count || !*reader->columns[i]) &&
@@ -368,7 +377,7 @@ int csv_read_row(struct csv_reader *reader)
                             "cell %zu is under no heading; name its column, or put "
                             "quotes round a value that holds the separator",
                             i + 1);
-    return 0;
+    return check_encoding(reader);
 }
 
 int csv_take_value(struct csv_reader *reader, size_t column, char **value)

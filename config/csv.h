@@ -14,6 +14,7 @@ struct csv_schema {
     bool (*is_column)(const char *name);
     /* True only for what can be no title, so that a row above the header is not lost as one. */
     bool (*is_data)(const char *column, const char *text);
+    bool ignores_other_columns;
 };
 
 struct csv_reader {
@@ -28,6 +29,7 @@ struct csv_reader {
 
     char error[1024]; /* after any failure: "FILE:LINE: cause", which may quote the file */
 
+    const struct csv_schema *schema;
     const char *name;
     char *text;
     const char *next;
@@ -40,12 +42,12 @@ struct csv_reader {
 
 /*
  * Reads the file, or standard input for "-", as far as the header, which becomes the current line.
- * The path must outlive the reader. Call csv_close() whatever this returns.
+ * The path and the schema must outlive the reader. Call csv_close() whatever this returns.
  */
 int csv_open(struct csv_reader *reader, const char *path, const struct csv_schema *schema);
 void csv_close(struct csv_reader *reader);
 
-/* Moves to the next row that is neither blank nor the header again. -ENODATA at the end. */
+/* Moves to the next row that is not blank, a comment or the header again. -ENODATA at the end. */
 int csv_read_row(struct csv_reader *reader);
 
 /*

@@ -5,6 +5,7 @@
 
 #include "config/file.h"
 #include "config/suggestion.h"
+#include "config/utf8.h"
 
 struct any_list {
     char *items;
@@ -189,6 +190,8 @@ static void read_item(struct settings_file *file, const config_setting_t *node,
         read_members(file, node, setting, value);
     else if (setting->kind == SETTING_MAP)
         read_map(file, node, setting, value);
+    else if (setting->kind != SETTING_PATH && utf8_find_fault(config_setting_get_string(node)))
+        settings_node_error(file, node, "the string is not UTF-8; save the file as UTF-8");
     else
         read_text(file, node, setting, config_setting_get_string(node), value);
 }

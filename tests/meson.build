@@ -14,7 +14,7 @@ executable('unit-tests',
     'unit/csv.c', 'unit/subscriber_sheet.c', 'unit/tandemctl_output.c',
     'unit/configuration.c', 'unit/dar.c', 'unit/dar_corpus.c', 'unit/dfc.c', 'unit/edit.c',
     'unit/lines.c', 'unit/network.c', 'unit/parse.c', 'unit/regex.c', 'unit/runtime.c', 'unit/uri.c',
-    'unit/shortcuts.c', 'unit/trunks.c'),
+    'unit/redaction.c', 'unit/shortcuts.c', 'unit/trunks.c'),
   files(
     'unit/generator.c', '../perf/generator/histogram.c', '../perf/generator/pacer.c',
     '../perf/generator/verdict.c'),

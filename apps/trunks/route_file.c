@@ -124,7 +124,7 @@ static int read_row(struct reading *reading)
 void route_file_read(struct routes *routes, struct settings_file *file, const char *const *path,
                      bool is_e164)
 {
-    static const struct csv_schema schema = {is_column, is_data};
+    static const struct csv_schema schema = {is_column, is_data, .ignores_other_columns = true};
     struct reading reading = {.routes = routes, .file = file, .is_e164 = is_e164};
     int error = csv_open(&reading.csv, *path, &schema);
     bool has_ended = false;

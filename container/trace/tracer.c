@@ -156,7 +156,7 @@ void tracer_link(struct tracer *tracer, const struct sip_message *origin,
 {
     if (!tracer || !origin)
         return;
-    struct trace_record *record = draft(tracer, TRACE_LINK, NULL, 0);
+    struct trace_record *record = draft(tracer, TRACE_LINK, &origin->call_id, 1);
     const uint8_t active = active_of(tracer);
 
     record->call = hash_of(tracer, origin->call_id);

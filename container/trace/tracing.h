@@ -34,7 +34,7 @@ enum trace_event {
     TRACE_RECEIVED,
     TRACE_SENT,
     TRACE_STEP, /* its text is an application's name, a line end, and the request line */
-    TRACE_LINK, /* `other_call` has been made from the call. It has no text */
+    TRACE_LINK, /* `other_call` has been made from the call. Its text is the call's Call-ID */
 };
 
 struct trace_record {

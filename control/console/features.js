@@ -8,7 +8,7 @@ function settingField(setting, value) {
   const { name, choices, help } = setting;
   const control = choices.length > 0 ? select(name, choices, value || setting.default)
     : html('input', { name, value: value || '', placeholder: setting.default || '' });
-  return labelled(name.replace(/_/g, ' '), control, help.replace(/`/g, ''));
+  return labelled(name, control, help.replace(/`/g, ''));
 }
 
 /**

@@ -133,7 +133,7 @@ static int add_column(struct sheet_reader *reader, size_t index)
 
 int sheet_reader_open(struct sheet_reader *reader, const char *path)
 {
-    static const struct csv_schema schema = {is_column, is_data};
+    static const struct csv_schema schema = {is_column, is_data, .ignores_other_columns = false};
     struct csv_reader *csv = &reader->csv;
     bool has_address = false;
 

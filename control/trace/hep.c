@@ -27,6 +27,7 @@ enum chunk {
     CHUNK_AGENT = 12,
     CHUNK_PASSWORD = 14,
     CHUNK_PAYLOAD = 15,
+    CHUNK_CORRELATION = 17,
 };
 
 /* Finding the collector */
@@ -119,6 +120,30 @@ void hep_close(struct hep *hep)
     job_finish(&hep->resolution, true);
     forget_addresses(hep);
     disconnect(hep);
+    free(hep->legs);
+}
+
+/* Legs */
+
+static const char *first_leg_of(const struct hep *hep, uint64_t call)
+{
+    return hep->legs && hep->legs[call % HEP_LEGS].call == call ? hep->legs[call % HEP_LEGS].first
+                                                                : NULL;
+}
+
+void hep_link(struct hep *hep, const struct trace_record *link)
+{
+    const char *earlier = first_leg_of(hep, link->call);
+    const struct slice first =
+        earlier ? slice_of(earlier) : (struct slice){link->text, link->length};
+    struct hep_leg leg = {.call = link->other_call};
+
+    if (!hep->legs)
+        hep->legs = calloc(HEP_LEGS, sizeof(*hep->legs));
+    if (!hep->legs || first.length > HEP_LONGEST_CALL_ID)
+        return;
+    memcpy(leg.first, first.data, first.length);
+    hep->legs[leg.call % HEP_LEGS] = leg;
 }
 
 /* Packets */
@@ -159,6 +184,7 @@ void hep_send(struct node *node, const struct trace_record *record, bool reveals
     const struct endpoint *const ends[] = {&record->flow.peer, &listener->local,
                                            &record->flow.peer};
     struct hep *hep = &node->traces.hep;
+    const char *first_leg = first_leg_of(hep, record->call);
     char bytes[FLOW_MAX_DATAGRAM];
     struct writer packet = writer_on(bytes, sizeof(bytes));
 
@@ -171,6 +197,8 @@ void hep_send(struct node *node, const struct trace_record *record, bool reveals
     put_number(&packet, CHUNK_AGENT, settings->agent_id, 4);
     if (settings->password)
         put_chunk(&packet, CHUNK_PASSWORD, settings->password, strlen(settings->password));
+    if (first_leg)
+        put_chunk(&packet, CHUNK_CORRELATION, first_leg, strlen(first_leg));
     put_chunk(&packet, CHUNK_PAYLOAD, record->text, record->length);
     const size_t length = writer_text(&packet).length;
 

@@ -111,7 +111,9 @@ static void take_record(struct node *node, const struct trace_record *record)
         is_sent |= trace->order.is_for_collector;
         reveals &= trace->order.reveals || !trace->order.is_for_collector;
     }
-    if (is_sent && (record->event == TRACE_RECEIVED || record->event == TRACE_SENT))
+    if (is_sent && record->event == TRACE_LINK)
+        hep_link(&traces->hep, record);
+    else if (is_sent && record->event != TRACE_STEP)
         hep_send(node, record, reveals);
     if (is_kept && !trace_history_add(&traces->history, record,
                                       (size_t)node->configuration->trace.history_mb << 20))

@@ -106,7 +106,6 @@ def test_frames_that_overflow_the_receive_ring_are_counted(lab):
     phone.request("OPTIONS", "sip:198.18.0.1")
     phone.expect("200 OPTIONS")
     node.process.freeze()
-    os.waitid(os.P_PID, node.process.pid, os.WSTOPPED)
     for _ in range(200):
         phone.send("\r\n")
     node.process.send_signal(signal.SIGCONT)

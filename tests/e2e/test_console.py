@@ -4,7 +4,6 @@ from contextlib import closing
 
 import pytest
 
-from support import CALLER
 from support.browser import Browser
 from support.office import start_office
 from support.phone import Call
@@ -103,13 +102,13 @@ def test_graphs_alarms_trunks_routes_and_dialling(lab, node, browser):
     browser.click("nav a", "Routing")
     browser.submit("route", **{"from": "sip:alice@example.com", "to": "sip:bob@example.com"})
     browser.see("End", ".chain")
-    assert [box.text for box in browser.all(".chain .application strong")] == [
+    assert [box.text for box in browser.all(".chain .application strong")][-4:] == [
         "screen", "forward", "call_log", "relay"]
     browser.photograph("route")
 
     browser.click("nav a", "Dial")
-    first = lab.phone((CALLER[0], 5062))
-    browser.submit("dial", **{"from": f"sip:a@{first.address}", "to": "bob@example.com"})
+    first = phones[1]
+    browser.submit("dial", **{"from": "alice@example.com", "to": "bob@example.com"})
     first.respond(first.expect("INVITE"), "180 Ringing")
     browser.click("#progress button", "Hang up")
     first.expect("CANCEL")

@@ -13,8 +13,7 @@ def test_the_settings_reference_is_current():
 
 
 def test_every_counter_is_described(lab):
-    page = (REPOSITORY / "docs/operations.md").read_text()
-    counters = page[page.index("## Counters"):]
+    counters = (REPOSITORY / "docs/counters.md").read_text()
     assert set(re.findall(r"^\| `(\w+)` \|", counters, re.M)) == set(lab.start().stats())
 
 

@@ -101,9 +101,10 @@ def test_files_as_people_save_them_give_the_same_result(lab, form):
         applications=[{"name": "relay", "type": "Proxy"},
                       {"name": "out", "type": "trunk_route", "table": "routes.csv"}],
         trunks=[{"name": "far", "peers": ["SIP:198.18.0.9;Transport=UDP"]}],
-    ).split("router =")[0] + 'router = { type = "DAR"; file = "dar"; }; # café\n')
-    node.file.write_bytes(SAVED[form](node.file.read_text()))
-    (node.folder / "routes.csv").write_bytes(SAVED[form]("# café\nPrefix,Trunks\n+1,far\n"))
+    ).replace('router = { rules = { ALL = ["relay"]; }; };', "") + 'router = { type = "DAR"; file = "dar"; };\n')
+    node.file.write_bytes(SAVED[form]("# café\n" + node.file.read_text()))
+    (node.folder / "routes.csv").write_bytes(SAVED[form](
+        "# café\nPrefix,Trunks,País\n+1,far,Canadá\n# ¿fin?\n"))
     (node.folder / "dar").write_bytes(SAVED[form](
         '# café\nINVITE: ("relay", "DAR:From", "originating", "", "No_Route", "0")\n'))
     done = execute("tandemctl", "-c", node.file, "route", "INVITE", "--from", "sip:a@example.com",

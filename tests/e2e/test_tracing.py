@@ -127,7 +127,7 @@ def test_tshark_and_sngrep_read_a_capture_with_tls_in_clear(lab):
 def test_sngrep_reads_the_hep(lab):
     start(lab, trace={"collector": "%s:%d" % COLLECTOR})
     sngrep = lab.spawn(lab.server, "sngrep", "stdbuf", "-o0", "sngrep", "-F", "-N", "-d", "lo",
-                       "-L", "udp:%s:%d" % COLLECTOR, "port 1")
+                       "-L", "udp:%s:%d" % COLLECTOR)
     sngrep.wait_for_log("Dialog count: 0")
     Call(*lab.phones()).hang_up()
     sngrep.wait_for_log("Dialog count: 2")

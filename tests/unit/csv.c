@@ -19,7 +19,7 @@ static bool is_data(const char *column, const char *text)
 /* Each row as "LINE:VALUE|VALUE| ", and then any error, from its line on. */
 static const char *read_bytes(struct slice bytes)
 {
-    static const struct csv_schema schema = {is_column, is_data};
+    static const struct csv_schema schema = {is_column, is_data, false};
     const char *path = text_write("table.csv", bytes);
     const char *rows = "";
     struct csv_reader reader;

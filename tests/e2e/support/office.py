@@ -10,7 +10,7 @@ FEATURES = ["screen", "forward", "call_log"]
 def start_office(lab, **settings):
     node = lab.start(
         http=HTTP, router={"type": "dfc", "terminating": {"subscriptions": [
-            {"match": ".*", "applications": [*FEATURES, "relay"]}]}},
+            {"match": ".*", "applications": ["relay"]}]}},
         applications=[*({"name": name, "type": name} for name in FEATURES), proxy_to(CALLEE),
                       {"name": "dial", "type": "click_to_dial"},
                       {"name": "back", "type": "call_back"}], **settings)

@@ -1,1 +1,1 @@
-scenario_sources += files('reload.c')
+scenario_sources += files('inspection.c', 'reload.c')

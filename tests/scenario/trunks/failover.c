@@ -222,7 +222,7 @@ TEST(probes_take_a_peer_down_and_up_without_a_call)
     probes_find(0, 15000, true);
     probes_find(200, 5000, false);
     probes_find(503, 5000, true);
-    node_drain(&rig.node, 30);
+    CHECK_HAS(rig_reload(.more = "log = { level = \"error\"; };"), "\"result\"");
     rig_finish();
 }
 
