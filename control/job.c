@@ -12,7 +12,8 @@ static void *work(void *context)
     return NULL;
 }
 
-int job_start(struct control_job *job, struct mailbox *control, void (*run)(void *context), void *context)
+int job_start(struct control_job *job, struct mailbox *control, void (*run)(void *context),
+              void *context)
 {
     *job = (struct control_job){.run = run, .context = context, .control = control};
     const int error = thread_start(&job->thread, "job", NULL, work, job);

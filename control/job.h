@@ -16,7 +16,8 @@ struct control_job {
     bool is_done;
 };
 
-int job_start(struct control_job *job, struct mailbox *control, void (*run)(void *context), void *context);
+int job_start(struct control_job *job, struct mailbox *control, void (*run)(void *context),
+              void *context);
 
 /* True, once, if it has been done. With `waits`, false only if none was started. */
 bool job_finish(struct control_job *job, bool waits);

@@ -18,13 +18,16 @@ export function setSession(value) {
 /**
  * A tag for a template, which escapes each value.
  * @param {TemplateStringsArray} parts
- * @param {(string | number)[]} values
+ * @param {...(string | number)} values
  */
 export function path(parts, ...values) {
   return String.raw(parts, ...values.map(encodeURIComponent));
 }
 
-/** Leaves out the fields of a form that are empty. @param {Record<string, string>} values */
+/**
+ * Leaves out the fields of a form that are empty.
+ * @param {Record<string, string>} values
+ */
 export function filled(values) {
   return Object.fromEntries(Object.entries(values).filter(([, value]) => value.trim() !== '')
     .map(([name, value]) => [name, value.trim()]));

@@ -4,7 +4,10 @@ import { card, fill, html, svg } from './dom.js';
 const SPAN_MS = 120000;
 const [WIDTH, HEIGHT, LEFT, TOP, BOTTOM] = [580, 140, 52, 8, 120];
 
-/** The next of 2, 4, 10, 20, 40 and so on, which halve evenly. @param {number} value */
+/**
+ * The next of 2, 4, 10, 20, 40 and so on, which halve evenly.
+ * @param {number} value
+ */
 function ceilingOf(value) {
   const power = 10 ** Math.floor(Math.log10(Math.max(value, 1)));
   return power * ([2, 4].find((step) => step * power >= value) || 10);

@@ -92,7 +92,10 @@ export function notify(text, kind = 'good') {
   noticeTimer = setTimeout(() => { notice.hidden = true; }, kind === 'bad' ? 8000 : 3000);
 }
 
-/** Shows what the action throws. @param {() => unknown} action */
+/**
+ * Shows what the action throws.
+ * @param {() => unknown} action
+ */
 export async function attempt(action) {
   try {
     await action();
@@ -115,7 +118,10 @@ export function button(label, action) {
   return control;
 }
 
-/** Hides it from a token that can only read. @param {HTMLElement} element */
+/**
+ * Hides it from a token that can only read.
+ * @param {HTMLElement} element
+ */
 export function forAdmin(element) {
   element.classList.add('admin');
   return element;

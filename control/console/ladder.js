@@ -6,7 +6,10 @@ import { fill, html, svg } from './dom.js';
 const [GAP, MARGIN, ROW, TOP] = [220, 170, 28, 48];
 const NODE = 'Tandem';
 
-/** The records of each call, with those of all its legs. @param {Item[]} records */
+/**
+ * The records of each call, with those of all its legs.
+ * @param {Item[]} records
+ */
 export function byCall(records) {
   /** @type {Map<string, Item[]>} */
   const legs = new Map();
@@ -60,7 +63,10 @@ function drawStep(record, x, y) {
     centred(x, y - 2, name));
 }
 
-/** One call. Choosing an arrow shows its message. @param {Item[]} records */
+/**
+ * One call. Choosing an arrow shows its message.
+ * @param {Item[]} records
+ */
 export function ladder(records) {
   const columns = [...new Set(records.filter((record) => record.peer).map(peerOf))];
   columns.splice(1, 0, NODE);

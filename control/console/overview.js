@@ -27,7 +27,11 @@ function drawErrors(errors) {
   ]), 'No message has been refused.');
 }
 
-/** The sum of the counters whose names start so. @param {Item} stats @param {string} prefix */
+/**
+ * The sum of the counters whose names start so.
+ * @param {Item} stats
+ * @param {string} prefix
+ */
 function sum(stats, prefix) {
   return Object.keys(stats).filter((name) => name.startsWith(prefix))
     .reduce((total, name) => total + stats[name], 0);

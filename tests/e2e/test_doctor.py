@@ -30,7 +30,8 @@ def examine(lab, changes=None, pages=512, cpu=3, driver="vfio-pci"):
     (root / f"bus/pci/devices/{NIC}/driver").symlink_to(f"../../drivers/{driver}")
     (root / "meminfo").write_text(
         f"HugePages_Total: {pages}\nHugePages_Free: {pages}\nHugepagesize: 2048 kB\n")
-    node = lab.node(interfaces=[interface(NIC)], dataplane={"worker_cpus": [cpu], "hugepages": True})
+    node = lab.node(interfaces=[interface(NIC)],
+                    dataplane={"worker_cpus": [cpu], "hugepages": True})
     done = lab.server.run(
         "unshare", "--mount", "sh", "-ec",
         'mount --bind "$0" /sys; mount --bind "$0/meminfo" /proc/meminfo; exec "$@"', root,

@@ -38,7 +38,8 @@ def test_http_is_off_unless_configured_and_then_on_loopback(lab):
     assert re.findall(r"(\S+):8080", host.run("ss", "-Hltn").stdout) == ["127.0.0.1"]
 
 
-@pytest.mark.parametrize("tokens, cause", [([], "token"), ([{"name": "a", "secret": "short"}], "16")])
+@pytest.mark.parametrize("tokens, cause", [
+    ([], "token"), ([{"name": "a", "secret": "short"}], "16")])
 def test_http_needs_a_good_token(lab, tokens, cause):
     done = execute("tandem", "--check", "-c", lab.node(http={"tokens": tokens}).file)
     assert done.returncode == 1 and cause in done.stderr
@@ -66,7 +67,8 @@ def test_every_route_refuses_a_missing_or_weaker_token(lab):
 
 def test_the_description_has_every_command_of_tandemctl(lab):
     described = {operation["operationId"] for _, _, operation in operations(start_office(lab))}
-    commands = re.findall(r"^  ([a-z][a-z-]*)(?: ([a-z]+))?\b", execute("tandemctl", "-h").stdout, re.M)
+    commands = re.findall(r"^  ([a-z][a-z-]*)(?: ([a-z]+))?\b",
+                          execute("tandemctl", "-h").stdout, re.M)
     names = {re.sub("[ -]", "_", f"{name} {action}".strip()) for name, action in commands}
     assert names - {re.sub("-", "_", name) for name in described} == {
         "top", "trace_watch", "subscriber_export"}
@@ -90,8 +92,10 @@ def test_bad_requests_are_named_and_harm_nothing(lab):
     node = start_office(lab)
     for method, path, body, status, cause in [
             ("GET", "/nothing", None, 404, "no such route"), ("PUT", "/stats", None, 405, "route"),
-            ("GET", "/calls?nmber=1", None, 400, "nmber"), ("GET", "/calls/%ff", None, 400, "UTF-8"),
-            ("GET", "/calls?cursor=-1", None, 400, "cursor"), ("GET", "/calls/a", None, 404, "call"),
+            ("GET", "/calls?nmber=1", None, 400, "nmber"),
+            ("GET", "/calls/%ff", None, 400, "UTF-8"),
+            ("GET", "/calls?cursor=-1", None, 400, "cursor"),
+            ("GET", "/calls/a", None, 404, "call"),
             ("POST", "/bans", [], 400, "object"), ("POST", "/bans", {}, 400, "missing"),
             ("POST", "/bans", {"source": 1}, 400, "string")]:
         reply = fetch(node, method, f"/api/v1{path}", body)
@@ -130,7 +134,8 @@ def test_a_subscriber_changes_only_their_own_screening_and_forwarding(lab):
         "screen", "forward"}
     api(node, "PATCH", "/me/features/forward", {"busy": "alice"}, token)
     assert fetch(node, "PATCH", "/api/v1/me/features/call_log", {}, token).status == 403
-    assert fetch(node, "PATCH", "/api/v1/me/features/forward?address=alice", {}, token).status == 400
+    aimed = fetch(node, "PATCH", "/api/v1/me/features/forward?address=alice", {}, token)
+    assert aimed.status == 400
     assert [api(node, "GET", f"/subscribers/{user}")["features"]["forward"]
             for user in ("alice", "bob")] == [{}, {"busy": "alice"}]
 

@@ -101,7 +101,7 @@ def test_files_as_people_save_them_give_the_same_result(lab, form):
         applications=[{"name": "relay", "type": "Proxy"},
                       {"name": "out", "type": "trunk_route", "table": "routes.csv"}],
         trunks=[{"name": "far", "peers": ["SIP:198.18.0.9;Transport=UDP"]}],
-    ).replace('router = { rules = { ALL = ["relay"]; }; };', "") + 'router = { type = "DAR"; file = "dar"; };\n')
+    ).replace('rules = { ALL = ["relay"]; };', 'type = "DAR"; file = "dar";'))
     node.file.write_bytes(SAVED[form]("# café\n" + node.file.read_text()))
     (node.folder / "routes.csv").write_bytes(SAVED[form](
         "# café\nPrefix,Trunks,País\n+1,far,Canadá\n# ¿fin?\n"))

@@ -1,7 +1,6 @@
 """The commands that take the place of ip, ss and ping, and the node under a supervisor."""
 
 import json
-import os
 import re
 import socket
 
@@ -102,7 +101,8 @@ def test_a_drain_has_a_deadline_and_can_be_called_off(lab):
 def test_bash_completes(line, wanted):
     words = " ".join(f"'{word}'" for word in ["tandemctl", *line.split(" ")])
     script = (f"source {REPOSITORY}/packaging/tandemctl.bash; COMP_WORDS=({words}); "
-              f"COMP_CWORD={line.count(' ') + 1}; _tandemctl {BUILD}/tandemctl; echo ${{COMPREPLY[*]}}")
+              f"COMP_CWORD={line.count(' ') + 1}; "
+              f"_tandemctl {BUILD}/tandemctl; echo ${{COMPREPLY[*]}}")
     assert sorted(execute("/bin/bash", "-c", script).stdout.split()) == sorted(wanted.split())
 
 
@@ -143,8 +143,8 @@ def test_dpdk_telemetry_has_the_counters(lab, monkeypatch):
 def test_a_json_log_is_limited_in_rate_and_keeps_text_as_text(lab):
     node = lab.start(log={"level": "debug", "format": "json", "lines_per_second": 20})
     caller = lab.phone(CALLER)
-    for _ in range(200):
-        caller.request("INVITE", headers={"Max-Forwards": "0", "Call-ID": os.urandom(8).hex() + '"\\'})
+    for number in range(200):
+        caller.request("INVITE", headers={"Max-Forwards": "0", "Call-ID": f'{number}"\\'})
         caller.expect("483 INVITE")
     assert node.stats()["log_lines_suppressed"] > 0
     node.process.stop()

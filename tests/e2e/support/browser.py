@@ -16,7 +16,7 @@ FLAGS = ("headless disable-gpu disable-quic no-first-run disable-background-netw
 
 
 class Browser:
-    """Make it and use it within `host.entered()`. Set TANDEM_SCREENSHOTS to a folder to keep some."""
+    """For use within `host.entered()`. TANDEM_SCREENSHOTS names a folder for screenshots."""
 
     def __init__(self, profile):
         options = webdriver.ChromeOptions()
