@@ -123,7 +123,7 @@ static bool send_bye(struct container *container, struct sip_dialog *dialog, enu
     return true;
 }
 
-void call_hang_up(struct container *container, struct sip_dialog *dialog)
+bool call_hang_up(struct container *container, struct sip_dialog *dialog)
 {
     const struct leg *leg = leg_at(dialog, SIP_CALLEE) ?: leg_at(dialog, SIP_CALLER);
     const struct sip_session *last = leg ? leg->sip : dialog->path;
@@ -136,7 +136,10 @@ void call_hang_up(struct container *container, struct sip_dialog *dialog)
     } else {
         const bool has_told_callee = send_bye(container, dialog, SIP_CALLER);
 
-        if (!send_bye(container, dialog, SIP_CALLEE) && !has_told_callee)
+        if (!send_bye(container, dialog, SIP_CALLEE) && !has_told_callee) {
             sip_dialog_end(&container->stack, dialog);
+            return false;
+        }
     }
+    return true;
 }

@@ -151,15 +151,14 @@ void tracer_step(struct tracer *tracer, const struct sip_request *request,
     file(tracer, record, active);
 }
 
-void tracer_link(struct tracer *tracer, const struct sip_message *origin,
-                 const struct sip_message *made)
+void tracer_link(struct tracer *tracer, struct slice origin, const struct sip_message *made)
 {
-    if (!tracer || !origin)
+    if (!tracer || !origin.data)
         return;
-    struct trace_record *record = draft(tracer, TRACE_LINK, &origin->call_id, 1);
+    struct trace_record *record = draft(tracer, TRACE_LINK, &origin, 1);
     const uint8_t active = active_of(tracer);
 
-    record->call = hash_of(tracer, origin->call_id);
+    record->call = hash_of(tracer, origin);
     record->other_call = hash_of(tracer, made->call_id);
     record->mask = mask_of(tracer, record->call, active);
     if (tracing_mask_of(tracer->tracing, record->call) & active)

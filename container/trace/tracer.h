@@ -42,9 +42,8 @@ static inline struct tracer *tracer_of(const struct container *container)
 void tracer_step(struct tracer *tracer, const struct sip_request *request,
                  const struct application *application);
 
-/* A user agent has made a request from another. */
-void tracer_link(struct tracer *tracer, const struct sip_message *origin,
-                 const struct sip_message *made);
+/* A user agent has made a request that belongs with the call of this Call-ID. */
+void tracer_link(struct tracer *tracer, struct slice origin, const struct sip_message *made);
 
 /* The request has come by the trunk, or is about to leave by it. */
 void tracer_trunk(struct tracer *tracer, const struct sip_message *request,

@@ -119,7 +119,9 @@ int ua_set_directive(struct sip_request *request, enum router_directive directiv
     request->exchange->directive = directive;
     request->session->router_state = origin ? origin->router_state : (struct router_state){0};
     if (origin && origin->request)
-        tracer_link(tracer_of(request->container), origin->request->message, request->message);
+        tracer_link(tracer_of(request->container),
+                    origin->request->message ? origin->request->message->call_id : SLICE_NONE,
+                    request->message);
     if (origin)
         request->depth = request->session->depth = origin->depth;
     if (request->container->recorder)

@@ -1,6 +1,7 @@
 #include "container/ua/requests.h"
 
 #include "container/records/setup.h"
+#include "container/trace/tracer.h"
 #include "container/ua/client.h"
 #include "container/ua/exchange.h"
 #include "container/ua/server.h"
@@ -110,10 +111,28 @@ int ua_create_in_series(struct app_session *session, const char *method, struct 
         created);
 }
 
+/* A third party's two calls are one to whoever traces them. */
+static void trace_with_first_call(const struct app_session *session, const struct sip_message *made)
+{
+    for (const struct sip_session *sip = session->sip_sessions; sip; sip = sip->sibling) {
+        const struct leg *leg = leg_of(sip);
+
+        if (leg && leg->dialog && made->method == SIP_METHOD_INVITE) {
+            tracer_link(tracer_of(session->container), sip_dialog_call_id(leg->dialog), made);
+            return;
+        }
+    }
+}
+
 int ua_create_initial(struct app_session *session, const char *method, struct slice from,
                       struct slice to, struct sip_request **created)
 {
-    return ua_create_in_series(session, method, from, to, app_random(session), 1, created);
+    const int error =
+        ua_create_in_series(session, method, from, to, app_random(session), 1, created);
+
+    if (!error && tracer_of(session->container))
+        trace_with_first_call(session, (*created)->message);
+    return error;
 }
 
 static int check_in_dialog(const struct leg *leg, enum sip_method method)

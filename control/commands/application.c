@@ -146,6 +146,9 @@ json_t *application_command_run(struct node *node, struct command_caller *caller
     if (refusal || !application)
         return refusal;
     const struct app_command *command = command_of(application->type, text_at(request, "command"));
+
+    if (node->drain_deadline && !command->finds_by_id && !command->key && !command->is_read_only)
+        return reply_busy("the node is draining, and starts nothing new");
     struct application_call *call = inquiry_begin(&kind, node, caller, request);
 
     if (!call)

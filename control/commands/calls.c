@@ -14,6 +14,7 @@ struct call_survey {
     struct slice number;
     struct slice trunk;
     bool ends;
+    bool has_failed_to_end;
     struct call_summary calls[SURVEY_MOST_FOUND];
 };
 
@@ -49,8 +50,8 @@ static bool visit(struct survey *survey, struct container *container, struct tab
 
     if (!call_summarise(container, dialog, call) || !is_wanted(calls, call))
         return false;
-    if (calls->ends)
-        call_hang_up(container, dialog);
+    if (calls->ends && !call_hang_up(container, dialog))
+        calls->has_failed_to_end = true;
     return true;
 }
 
@@ -105,6 +106,9 @@ static json_t *describe(const struct node *node, const struct call_summary *summ
 static json_t *conclude(const struct call_survey *calls)
 {
     const struct inquiry *inquiry = &calls->survey.inquiry;
+
+    if (calls->has_failed_to_end)
+        return reply_error("the node has forgotten the call, but could send neither side a BYE");
     json_t *records = calls->ends ? NULL : traces_read_call(inquiry->node, calls->call_id);
 
     if (json_array_size(inquiry->items) + json_array_size(records) == 0) {

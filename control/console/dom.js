@@ -143,6 +143,11 @@ export function select(name, choices, chosen) {
     html('option', value === chosen ? { value, selected: '' } : { value }, value)));
 }
 
+/** @param {HTMLFormElement} element */
+export function valuesOf(element) {
+  return Object.fromEntries([...new FormData(element)].map(([name, value]) => [name, `${value}`]));
+}
+
 /**
  * @param {string} id
  * @param {string} label of its button
@@ -153,9 +158,8 @@ export function form(id, label, fields, submit) {
   const control = html('button', { type: 'submit' }, label);
   const element = html('form', { id }, ...fields, control);
   element.addEventListener('submit', (event) => {
-    const values = [...new FormData(element)].map(([name, value]) => [name, `${value}`]);
     event.preventDefault();
-    operate(control, () => submit(Object.fromEntries(values)));
+    operate(control, () => submit(valuesOf(element)));
   });
   return element;
 }

@@ -6,6 +6,12 @@
 #include "control/reply.h"
 #include "sipstack/message/syntax.h"
 
+/* Parsing holds up the control lcore, so only an administrator may ask for much of it. */
+enum {
+    LONGEST_READERS_BODY = 256 << 10,
+    LONGEST_STRANGERS_BODY = 16 << 10,
+};
+
 struct reading {
     const struct management_command *command;
     json_t *values;
@@ -208,6 +214,12 @@ json_t *parameters_read(const struct management_command *command, const char *pa
     const char *query = evhttp_uri_get_query(evhttp_request_get_evhttp_uri(request));
     struct evbuffer *body = evhttp_request_get_input_buffer(request);
 
+    if (command->access != COMMAND_ADMIN &&
+        evbuffer_get_length(body) >
+            (command->access == COMMAND_READ ? LONGEST_READERS_BODY : LONGEST_STRANGERS_BODY)) {
+        http_refuse(request, HTTP_ENTITYTOOLARGE, "the body is too large for this route");
+        return NULL;
+    }
     /* A form of another site can send any other type without the browser's asking first. */
     if (evbuffer_get_length(body) > 0 &&
         strncasecmp(type ?: "", "application/json", strlen("application/json")) != 0) {

@@ -13,7 +13,7 @@
 
 enum {
     LONGEST_HEADERS = 16 << 10,
-    LONGEST_BODY = 16 << 20,
+    LONGEST_BODY = 4 << 20,
     IDLE_TIMEOUT_S = 30,
     ACCEPT_PAUSE_US = 500 * 1000,
 };

@@ -189,7 +189,9 @@ static json_t *run_add_or_set(struct node *node, struct command_caller *caller, 
         provisioning_discard(set);
         return reply_error("out of memory");
     }
-    provisioning_commit(set, caller, describe_subscriber(profile, false));
+    /* The roles and the other features are not for the subscriber to see. */
+    provisioning_commit(set, caller,
+                        caller->subscriber ? json_object() : describe_subscriber(profile, false));
     return NULL;
 }
 

@@ -8,13 +8,11 @@
 #include "control/tandemctl/private_file.h"
 
 enum {
-    POLL_US = 100 * 1000,
+    POLL_NS = 100 * 1000 * 1000,
     OUTPUT_OPTIONS = OPTION_BIT(FULL) | OPTION_BIT(PCAP),
     FILTER_OPTIONS = OPTION_BIT(NUMBER) | OPTION_BIT(CALL_ID) | OPTION_BIT(ADDRESS) |
                      OPTION_BIT(TRUNK) | OPTION_BIT(SECONDS) | OPTION_BIT(REVEAL),
 };
-
-static volatile sig_atomic_t is_interrupted;
 
 static void add_trace(struct table *table, json_t *trace)
 {
@@ -39,7 +37,8 @@ static void print_state(json_t *trace, const struct options *options __rte_unuse
 struct reader {
     struct invocation *invocation;
     json_int_t id;
-    bool follows; /* until the trace ends */
+    bool follows;     /* until the trace ends */
+    sigset_t endings; /* which are then blocked, so that none cuts a reply or the capture short */
     bool has_gaps;
     struct private_file file;
     FILE *capture;
@@ -96,6 +95,24 @@ static json_t *ask(struct reader *reader, const char *action, json_int_t cursor)
                                  reader->id, "cursor", cursor));
 }
 
+static void block_endings(struct reader *reader)
+{
+    static const int endings[] = {SIGINT, SIGTERM, SIGHUP, SIGPIPE};
+
+    sigemptyset(&reader->endings);
+    for (size_t i = 0; i < RTE_DIM(endings); i++)
+        sigaddset(&reader->endings, endings[i]);
+    sigprocmask(SIG_BLOCK, &reader->endings, NULL);
+}
+
+static bool is_told_to_end(const struct reader *reader, long wait_ns)
+{
+    const bool can_write = fflush(reader->capture ?: stdout) == 0;
+
+    return sigtimedwait(&reader->endings, NULL, &(struct timespec){.tv_nsec = wait_ns}) > 0 ||
+           !can_write;
+}
+
 static bool read_records(struct reader *reader)
 {
     json_int_t cursor = 0;
@@ -113,10 +130,8 @@ static bool read_records(struct reader *reader)
         json_decref(page);
         if (is_over || !(has_more || reader->follows))
             return true;
-        if (reader->follows && (fflush(reader->capture ?: stdout) != 0 || is_interrupted))
+        if (reader->follows && is_told_to_end(reader, has_more ? 0 : POLL_NS))
             json_decref(ask(reader, "stop", 0));
-        if (!has_more)
-            usleep(POLL_US);
     }
     return false;
 }
@@ -134,9 +149,20 @@ static void print_gathered(struct reader *reader)
     json_decref(result);
 }
 
-/* `begin` gives the trace, as an object with its "id", or NULL. */
-static int read_trace(struct invocation *invocation, bool follows,
-                      json_t *(*begin)(struct invocation *invocation, json_t *members))
+static json_t *start(struct reader *reader, json_t *members)
+{
+    block_endings(reader);
+    json_object_set_new(members, "action", json_string("start"));
+    json_t *trace =
+        client_call(&reader->invocation->client, command_request(reader->invocation, members));
+
+    if (trace)
+        fprintf(stderr, "trace %lld is running; Ctrl-C ends it\n", number_at(trace, "id"));
+    return trace;
+}
+
+/* What it has followed may be nowhere else, so that is kept even if the node goes. */
+static int read_trace(struct invocation *invocation, bool follows)
 {
     struct reader reader = {invocation, .follows = follows,
                             .ladder.is_full = option_is_given(&invocation->options, OPTION_FULL)};
@@ -146,7 +172,7 @@ static int read_trace(struct invocation *invocation, bool follows,
         json_decref(members);
         return EX_USAGE;
     }
-    json_t *trace = begin ? begin(invocation, members) : members;
+    json_t *trace = follows ? start(&reader, members) : members;
 
     reader.id = number_at(trace, "id");
     reader.gathered = json_array();
@@ -156,42 +182,24 @@ static int read_trace(struct invocation *invocation, bool follows,
         print_gathered(&reader);
     if (reader.has_gaps)
         complain("some records are missing: the node fell behind, or trace.history_mb was full");
+    const bool is_kept = is_read || (trace && follows);
+
     json_decref(trace);
     json_decref(reader.gathered);
     ladder_free(&reader.ladder);
-    if (!is_read && reader.file.out)
+    if (!is_kept && reader.file.out)
         private_file_abandon(&reader.file);
-    return is_read && close_capture(&reader) ? EXIT_SUCCESS : EXIT_FAILURE;
+    return is_kept && close_capture(&reader) && is_read ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
 static int run_show(struct invocation *invocation)
 {
-    return read_trace(invocation, false, NULL);
+    return read_trace(invocation, false);
 }
 
-static void interrupt(int number __rte_unused)
-{
-    is_interrupted = true;
-}
-
-static json_t *start(struct invocation *invocation, json_t *members)
-{
-    json_object_set_new(members, "action", json_string("start"));
-    json_t *trace = client_call(&invocation->client, command_request(invocation, members));
-
-    if (trace)
-        fprintf(stderr, "trace %lld is running; Ctrl-C ends it\n", number_at(trace, "id"));
-    return trace;
-}
-
-/* However it is told to end, it stops its trace first. */
 static int run_watch(struct invocation *invocation)
 {
-    static const int endings[] = {SIGINT, SIGTERM, SIGHUP, SIGPIPE};
-
-    for (size_t i = 0; i < RTE_DIM(endings); i++)
-        signal(endings[i], interrupt);
-    return read_trace(invocation, true, start);
+    return read_trace(invocation, true);
 }
 
 const struct command trace_commands[] = {

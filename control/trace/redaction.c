@@ -96,8 +96,9 @@ static void hide_in_line(struct slice line)
     if ((take_nocase(&rest, "Signal") && sip_take_separator(&rest, '=')) ||
         take_nocase(&rest, "a=ice-pwd:") || take_nocase(&rest, "k="))
         hide(rest);
-    hide_values(line, "inline:", 0, "|; \r\n"); /* RFC 4568 */
-    hide_values(line, " digits", '=', " />");   /* RFC 4730 */
+    hide_values(line, "inline:", 0, "|; \r\n");   /* RFC 4568 */
+    hide_values(line, "digits", '=', " />");      /* RFC 4730 */
+    hide_values(line, "response", '=', ", \r\n"); /* a digest in a header that is broken */
     hide_passwords(line);
 }
 

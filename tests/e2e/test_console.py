@@ -44,8 +44,11 @@ def test_an_operator_and_then_the_subscriber_set_a_forward_that_calls_follow(lab
     browser.click("td a", "bob@example.com")
     browser.submit("feature-forward", ring_s="soon")
     browser.see("ring_s", "#notice")
+    api(node, "PATCH", "/subscribers/bob", {"features": {"forward": {"busy": "alice"}}})
     browser.submit("feature-forward", always="carol", ring_s="")
     browser.see("Saved forward", "#notice")
+    assert api(node, "GET", "/subscribers/bob")["features"]["forward"] == {
+        "always": "carol", "busy": "alice"}
     browser.photograph("subscriber")
     assert next_call_goes_to(phones) == "sip:carol@example.com"
 

@@ -132,7 +132,8 @@ def test_a_subscriber_changes_only_their_own_screening_and_forwarding(lab):
     token = sign_in(node, "bob").json["token"]
     assert {each["name"] for each in api(node, "GET", "/me", token=token)["features"]} == {
         "screen", "forward"}
-    api(node, "PATCH", "/me/features/forward", {"busy": "alice"}, token)
+    assert api(node, "PATCH", "/me/features/forward", {"busy": "alice"}, token) == {}
+    assert sign_in(node, "bob", "x" * 20000).status == 413
     assert fetch(node, "PATCH", "/api/v1/me/features/call_log", {}, token).status == 403
     aimed = fetch(node, "PATCH", "/api/v1/me/features/forward?address=alice", {}, token)
     assert aimed.status == 400

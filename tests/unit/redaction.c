@@ -25,6 +25,8 @@ TEST(secrets_are_overwritten_in_any_spelling_and_the_rest_stays)
         {"c: application/DTMF\r\nl: 2\r\n\r\n12", "c: application/DTMF\r\nl: 2\r\n\r\nXX"},
         {"\r\n<kpml-response digits=\"123\"/>", "\r\n<kpml-response digits=\"XXX\"/>"},
         {"\r\na=crypto:1 AES inline:abcd|2^20\r\n", "\r\na=crypto:1 AES inline:XXXX|2^20\r\n"},
+        {"\r\ndigits='12'/>", "\r\ndigits=XXXX/>"},
+        {"Authorization Digest response=\"12\"\r\n", "Authorization Digest response=\"XX\"\r\n"},
         {"\r\na=ice-pwd:abc\r\n", "\r\na=ice-pwd:XXX\r\n"},
     };
 

@@ -99,3 +99,18 @@ TEST(a_trace_ends_at_its_time_and_leaves_the_workers_untapped)
     CHECK_TEXT(command("{'command': 'trace', 'action': 'list'}"), list);
     rig_finish();
 }
+
+TEST(ending_a_call_fails_if_no_bye_can_be_made)
+{
+    rig_start(.proxy = TO_CALLEE, .more = QUIET);
+    struct call call =
+        call_starts(caller, callee,
+                    replaced(request_from(caller, "INVITE"),
+                             "From: ", text_format("From: \"%s\" ", text_repeat("a", 3000))));
+
+    call_connects(&call);
+    CHECK_HAS(command(text_format("{'command': 'calls', 'action': 'end', 'call_id': '%s'}",
+                                  header(call.sent, "Call-ID"))),
+              "neither side a BYE");
+    rig_finish();
+}
