@@ -53,7 +53,7 @@ static bool is_same_value(struct pair pair, const struct setting *setting)
 static void report(struct pair pair, const char *name)
 {
     const struct source_position position =
-        source_locate(&pair.file->source, config_setting_source_line(pair.near));
+        source_locate(&pair.file->source, pair.near ? config_setting_source_line(pair.near) : 1);
 
     settings_error_in(pair.file, position.path, position.line,
                       "%s has changed, which needs a restart; undo that, or restart", name);

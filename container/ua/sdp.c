@@ -80,7 +80,7 @@ static int continue_origin(struct sip_session *sip, struct sip_message *message,
     struct slice rest = slice_between(slice_end(origin), slice_end(body));
     uint64_t digest = sip_stack_hash(&container->stack, 0, rest) | 1;
 
-    if (version.length == 0)
+    if (version.length == 0 || !origin.data)
         return 0;
     writer_put(&writer, slice_between(body.data, origin.data));
     writer_put(&writer, slice_between(known.data, version.data));

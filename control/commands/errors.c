@@ -19,7 +19,7 @@ static void ask(struct inquiry *inquiry, struct container *container)
 static json_t *describe_place(struct slice text, ptrdiff_t offset)
 {
     json_int_t line = 1;
-    ptrdiff_t start = 0;
+    json_int_t start = 0;
 
     if (offset < 0)
         return json_null();
@@ -28,7 +28,7 @@ static json_t *describe_place(struct slice text, ptrdiff_t offset)
         start = text.data[i] == '\n' ? i + 1 : start;
     }
     return json_pack("{sIsIsI}", "offset", (json_int_t)offset, "line", line, "column",
-                     (json_int_t)(offset - start + 1));
+                     offset - start + 1);
 }
 
 static json_t *describe(const struct node *node, struct sip_reject *reject)

@@ -170,9 +170,14 @@ export function stacked(element) {
   return element;
 }
 
+let isPressed = false;
+for (const type of ['pointerdown', 'pointerup', 'pointercancel', 'contextmenu']) {
+  document.addEventListener(type, () => { isPressed = type === 'pointerdown'; });
+}
+
 /**
- * A part of a page that is drawn again when its data changes, and not before, so that a selection
- * or a click survives a refresh.
+ * A part of a page that is drawn again only when its data changes, and not while a button of the
+ * mouse is down, so that a selection or a click survives a refresh.
  * @template Data
  * @param {(data: Data) => Child} draw
  */
@@ -184,7 +189,8 @@ export function live(draw) {
     /** @param {Data} data */
     show(data) {
       const text = JSON.stringify(data);
-      if (text !== shown) fill(element, draw(data));
+      if (text === shown || (isPressed && shown)) return;
+      fill(element, draw(data));
       shown = text;
     },
   };

@@ -124,7 +124,7 @@ static bool set_encoded(struct reading *reading, struct slice name, struct slice
                         bool is_in_query)
 {
     const struct command_parameter *parameter = find(reading, name);
-    char *copy = parameter ? strndup(encoded.data, encoded.length) : NULL;
+    char *copy = parameter ? strndup(encoded.data ?: "", encoded.length) : NULL;
     size_t length;
     char *text = copy ? evhttp_uridecode(copy, is_in_query, &length) : NULL;
     json_t *value = NULL;

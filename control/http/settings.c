@@ -16,7 +16,7 @@ enum {
 
 static const char *parse_listen(const char *text, void *value)
 {
-    struct slice rest = slice_of(text);
+    struct slice rest = {text, strlen(text)};
     struct endpoint *endpoint = value;
     uint32_t port = USUAL_PORT;
 

@@ -55,7 +55,8 @@ void pcapng_begin(FILE *out)
 
 static struct endpoint endpoint_at(const json_t *record, const char *key)
 {
-    struct slice rest = slice_of(text_at(record, key));
+    const char *text = text_at(record, key) ?: "";
+    struct slice rest = {text, strlen(text)};
     struct endpoint endpoint = {0};
     uint32_t port = 0;
 

@@ -15,8 +15,8 @@ static const uint8_t last_bytes[2 * sizeof(lanes)] = {[sizeof(lanes)... 2 * size
 #if defined(__x86_64__)
 __attribute__((target_clones("avx2", "default")))
 #endif
-uint32_t
-checksum_add_blocks(const char *bytes, size_t length)
+static uint32_t
+add_blocks(const char *bytes, size_t length)
 {
     const char *const last = bytes + length - sizeof(lanes);
     lanes whole;
@@ -38,4 +38,9 @@ checksum_add_blocks(const char *bytes, size_t length)
                               __builtin_shufflevector(sums, sums, 4, 5, 6, 7);
 
     return halves[0] + halves[1] + halves[2] + halves[3];
+}
+
+uint32_t checksum_add_blocks(const char *bytes, size_t length)
+{
+    return add_blocks(bytes, length);
 }

@@ -54,9 +54,10 @@ def test_an_operator_and_then_the_subscriber_set_a_forward_that_calls_follow(lab
 
     browser.click("header button", "Sign out")
     browser.submit("subscriber", address="bob@example.com", password="bob's")
-    browser.submit("feature-forward", always="")
     browser.submit("feature-screen", block="+1900*")
     browser.see("Saved screen", "#notice")
+    browser.submit("feature-forward", always="")
+    browser.see("Saved forward", "#notice")
     assert not browser.all("nav a, #feature-call_log")
     assert next_call_goes_to(phones) == "sip:bob@example.com"
 

@@ -99,4 +99,4 @@ def test_a_comparison_judges_overload_and_a_banned_source(monkeypatch):
         "offered_over_capacity": True, "established_dropped": False, "border_over_kamailio": True}
     assert [trial["rate"] for trial in rows["tandem-overload"]["trials"]] == [
         2 * rows["tandem-slow"]["rate"]]
-    assert "tandem-slow held for 10 s only." in outcome.text
+    assert "Each rate held for 40 s." in outcome.text

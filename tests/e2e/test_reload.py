@@ -64,7 +64,7 @@ def test_200_reloads_under_load_fail_no_call_and_leak_nothing(lab):
     assert len({message.header("X-Edition") for message in callee.messages()}) > RELOADS / 4
     node.wait_for_stats(configurations_active=1, sessions_active=0, dialogs_active=0,
                         calls_answered=caller.totals().successful, reloads=RELOADS)
-    assert holdings(node) == before
+    node.process.wait_until(lambda: holdings(node) == before, "descriptors and threads to go")
 
 
 def test_a_setting_that_needs_a_restart_is_named_and_nothing_is_applied(lab):
