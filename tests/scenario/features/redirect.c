@@ -53,6 +53,7 @@ TEST(without_a_list_the_phones_that_can_be_reached_directly_are_given)
 
     binds(callee, "dave", "<sip:desk@198.18.0.3:5070>;q=0.05;expires=600");
     binds(callee2, "dave", "<sip:hall@198.18.0.4:5070>;expires=300");
+    bob->reflex = peer_discard; /* the secret chooses when his NAT is sent a keep-alive */
     rig_wait(2000);
     const char *response = is_refused(caller, incoming("dave"), "302");
     CHECK_EQUAL(header_count(response, "Contact"), 2);
