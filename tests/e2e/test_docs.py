@@ -22,3 +22,9 @@ def test_the_example_application_is_under_60_lines():
     example = re.findall(r"^```c\n(.*?)^```$", page, re.M | re.S)[0]
     assert "struct app_type" in example
     assert len(example.splitlines()) < 60
+
+
+def test_each_manual_page_has_the_help_of_its_program():
+    for page, text in {"tandem.8": "doctor", "tandem.cfg.5": "dataplane.worker_cpus",
+                       "tandemctl.1": "trace watch", "tandem-bind-nic.8": "default route"}.items():
+        assert text in (BUILD / "packaging" / page).read_text()

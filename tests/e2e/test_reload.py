@@ -85,6 +85,21 @@ def test_a_setting_that_needs_a_restart_is_named_and_nothing_is_applied(lab):
     assert node.alarms() == []
 
 
+def test_the_log_level_changes_live(lab):
+    node = lab.start(log={"level": "info"})
+    caller = lab.phone(CALLER)
+
+    def refusal_is_logged():
+        caller.request("OPTIONS", headers={"Max-Forwards": "many"})
+        caller.expect("400 OPTIONS")
+        return "Max-Forwards" in node.process.log()
+
+    assert not refusal_is_logged()
+    node.file.write_text(node.file.read_text().replace('"info"', '"debug"'))
+    node.ask("reload")
+    node.process.wait_until(refusal_is_logged, "a line at the debug level")
+
+
 SAVED = {
     "byte-order mark": lambda text: text.encode("utf-8-sig"),
     "UTF-16": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
